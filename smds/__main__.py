@@ -1,0 +1,3 @@
+from smds.cli import main
+
+main()

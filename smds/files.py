@@ -1,0 +1,86 @@
+"""Writing files so that a final name never holds a partial one, and reading our netCDF files."""
+
+import json
+import os
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from smds._version import __version__
+
+FORMAT_VERSION = 1
+
+# Locking fails on some network file systems, and the rename below makes it needless.
+os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
+
+PathLike = str | os.PathLike[str]
+
+
+@contextmanager
+def atomic_path(path: PathLike) -> Iterator[Path]:
+    """Yield a temporary path with the same suffix, which replaces `path` if the block succeeds."""
+    final = Path(path)
+    final.parent.mkdir(parents=True, exist_ok=True)
+    temporary = final.with_name(f".partial-{uuid.uuid4().hex[:12]}{final.suffix}")
+    try:
+        yield temporary
+        with temporary.open("rb+") as written:
+            os.fsync(written.fileno())
+        temporary.replace(final)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_netcdf(
+    dataset: xr.Dataset, path: PathLike, kind: str, settings: Mapping[str, Any] | None = None
+) -> None:
+    """Write `dataset`, marked with its kind, the versions and (as JSON) the settings that made it."""
+    # A kept encoding would cut string labels to the width that an earlier file had.
+    marked = dataset.drop_encoding().assign_attrs(
+        kind=kind, format_version=FORMAT_VERSION, smds_version=__version__
+    )
+    if settings is not None or "settings" not in marked.attrs:
+        marked.attrs["settings"] = json.dumps(dict(settings or {}), default=_plain)
+    # The checksum turns a damaged array into an error instead of wrong numbers.
+    encoding = {
+        name: {"zlib": True, "complevel": 1, "fletcher32": True}
+        for name, variable in marked.variables.items()
+        if variable.dtype.kind in "fiu" and variable.ndim and variable.size
+    }
+    with atomic_path(path) as temporary:
+        try:
+            marked.to_netcdf(temporary, engine="netcdf4", encoding=encoding)
+        except RuntimeError as error:
+            raise OSError(f"Could not write {path} ({error}). Check that the disk has room.") from error
+
+
+def read_netcdf(path: PathLike, *kinds: str) -> xr.Dataset:
+    """Load a whole file of one of the given kinds."""
+    wanted = " or ".join(kinds)
+    if not Path(path).is_file():
+        raise ValueError(f"There is no file {path}. Check the path.")
+    try:
+        dataset = xr.load_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False)
+    except (OSError, RuntimeError, ValueError, KeyError, AttributeError) as error:
+        raise ValueError(
+            f"{path} is truncated, damaged or not netCDF ({error}). Give a whole smds {wanted} file."
+        ) from error
+    kind, version = dataset.attrs.get("kind"), dataset.attrs.get("format_version")
+    if kind is None or version is None:
+        raise ValueError(f"{path} was not written by smds. Give an smds {wanted} file.")
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"{path} has format version {version}, and smds {__version__} reads up to "
+            f"{FORMAT_VERSION}. Upgrade smds."
+        )
+    if kind not in kinds:
+        raise ValueError(f"{path} is a {kind} file. Give a {wanted} file.")
+    return dataset
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else str(value)
