@@ -1,0 +1,1 @@
+"""Judging models: metrics, the studies that produce them, statistics and claims."""
