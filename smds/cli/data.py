@@ -1,3 +1,165 @@
+"""Commands that fetch raw data and turn it into recordings."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
 import typer
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 app = typer.Typer()
+
+Output = Annotated[Path, typer.Option("--output", "-o", help="The file to write.")]
+ManifestPath = Annotated[Path | None, typer.Option(help="A manifest in place of the built-in one.")]
+SettingsJson = Annotated[
+    str, typer.Option(metavar="JSON", help="Feature settings, as under 'features' in the config.")
+]
+
+
+def _text(metavar: str, description: str) -> Any:
+    return typer.Option(metavar=metavar, help=description)
+
+
+def _seconds(description: str) -> Any:
+    return typer.Option(metavar="SECONDS", help=description)
+
+
+@app.command(
+    epilog="""\b
+Examples:
+  smds features session.nwb -o recording.nc --behavior speed
+  smds features session.nwb -o recording.nc --lfp LFP --bands beta=12-30,gamma=65-95
+  smds features binned.mat -o recording.nc --spikes counts --bin-width 0.02
+"""
+)
+def features(
+    raw: Annotated[Path, typer.Argument(help="An NWB 2, .npz, .mat or smds .nc file.")],
+    output: Output,
+    behavior: Annotated[
+        str | None, _text("NAME", "The behaviour, several joined by commas, or 'none'.")
+    ] = None,
+    lfp: Annotated[str | None, _text("NAME", "The LFP series or array of fields, or 'none'.")] = None,
+    spikes: Annotated[str | None, _text("NAME", "The table of units or array of counts, or 'none'.")] = None,
+    bin_width: Annotated[float | None, _seconds("Width of a bin.  [default: 0.01, or the file's]")] = None,
+    window: Annotated[float | None, _seconds("Length of a band power window.  [default: 0.3]")] = None,
+    step: Annotated[float | None, _seconds("Time between windows.  [default: 0.05]")] = None,
+    bands: Annotated[str | None, _text("LIST", "Bands in Hz, such as theta=4-8,12-30.")] = None,
+    reference: Annotated[str | None, _text("KIND", "'none' (the default) or 'common_average'.")] = None,
+    channels: Annotated[str | None, _text("LIST", "LFP channels to keep, joined by commas.")] = None,
+    units: Annotated[str | None, _text("LIST", "Units to keep, joined by commas.")] = None,
+    start: Annotated[float | None, _seconds("Where to begin, on the file's clock.")] = None,
+    stop: Annotated[float | None, _seconds("Where to end, on the file's clock.")] = None,
+    settings: SettingsJson = "{}",
+) -> None:
+    """Turn a raw file into a recording: spike counts, causal band power and behaviour on common bins."""
+    from smds.data.recording import read_recording
+
+    if output.exists() and raw.exists() and output.samefile(raw):
+        raise ValueError(f"The output would overwrite {raw}. Give another name after -o.")
+    flags = {
+        "bin_width": bin_width,
+        "window": window,
+        "step": step,
+        "bands": None if bands is None else _parse_bands(bands),
+        "reference": reference,
+        "channels": _split(channels),
+        "units": _split(units),
+        "start": start,
+        "stop": stop,
+        "behavior": behavior or None,
+        "lfp": lfp or None,
+        "spikes": spikes or None,
+    }
+    given = {key: value for key, value in flags.items() if value is not None}
+    _save(read_recording(raw, **_parse_settings(settings) | given), output)
+
+
+@app.command(epilog="\b\nExample:\n  smds synthesize -o raw.nwb --seed 1 --duration 120")
+def synthesize(
+    output: Output,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same data.")] = 0,
+    duration: Annotated[float, _seconds("Length of the recording.")] = 60,
+    units: Annotated[int, typer.Option(help="Number of units.")] = 20,
+    channels: Annotated[int, typer.Option(help="Number of LFP channels.")] = 20,
+) -> None:
+    """Write a synthetic raw recording as NWB: spike times, LFP voltage and the behaviour 'velocity'."""
+    from smds.data import synthetic
+
+    synthetic.synthesize(output, seed=seed, duration=duration, n_units=units, n_channels=channels)
+    typer.echo(f"Wrote {output}: {duration:g} s of synthetic data.")
+
+
+@app.command(
+    epilog="""\b
+Examples:
+  smds fetch indy_20160915_01.mat -o downloads/indy_20160915_01.mat
+  smds fetch Flint_2012_e1.mat -o downloads/Flint_2012_e1.mat --accept-terms
+"""
+)
+def fetch(
+    file_name: Annotated[str, typer.Argument(help="A file that the manifest lists.")],
+    output: Output,
+    manifest: ManifestPath = None,
+    accept_terms: Annotated[bool, typer.Option("--accept-terms", help="Accept the dataset's terms.")] = False,
+) -> None:
+    """Download a file of the paper's datasets. One that is already there is checked and kept."""
+    from smds.data.download import download
+    from smds.data.manifest import read_manifest
+
+    download(read_manifest(manifest).file(file_name), output, accept_terms=accept_terms)
+    typer.echo(f"{output} is ready.")
+
+
+@app.command(epilog="\b\nExample:\n  smds session indy_20160915_01 --folder downloads -o recording.nc")
+def session(
+    name: Annotated[str, typer.Argument(help="A session that the manifest lists.")],
+    output: Output,
+    folder: Annotated[Path, typer.Option(help="The folder that holds the session's files.")],
+    manifest: ManifestPath = None,
+    settings: SettingsJson = "{}",
+) -> None:
+    """Turn a session of the paper's datasets into a recording, with the paper's features."""
+    from smds.data.manifest import read_manifest
+    from smds.data.sessions import read_session
+
+    _save(read_session(read_manifest(manifest).session(name), folder, _parse_settings(settings)), output)
+
+
+def _parse_settings(text: str) -> dict[str, Any]:
+    example = "Give a JSON mapping, such as '{\"bin_width\": 0.02}'."
+    try:
+        settings = json.loads(text)
+    except json.JSONDecodeError as error:
+        raise ValueError(f"--settings is not JSON ({error}). {example}") from error
+    if not isinstance(settings, dict | None):
+        raise ValueError(f"--settings is {text}. {example}")
+    return settings or {}
+
+
+def _split(text: str | None) -> list[str] | None:
+    return None if text is None else [part.strip() for part in text.split(",")]
+
+
+def _parse_bands(text: str) -> dict[str, list[float]]:
+    bands = {}
+    for part in text.split(","):
+        name, _, edges = part.strip().rpartition("=")
+        try:
+            bands[name or f"{edges}Hz"] = [float(edge) for edge in edges.split("-")]
+        except ValueError as error:
+            raise ValueError(f"--bands holds '{part}'. Write each like 4-8 or theta=4-8.") from error
+    return bands
+
+
+def _save(recording: "xr.Dataset", output: Path) -> None:
+    from smds.data.recording import write_recording
+
+    write_recording(recording, output)
+    sizes = recording.sizes
+    behavior = ", ".join(recording["behavior_dim"].values) if "behavior" in recording else "none"
+    typer.echo(
+        f"Wrote {output}: {sizes['time']:,} bins of {recording.attrs['bin_width']:g} s; units: "
+        f"{sizes.get('unit', 0)}; field features: {sizes.get('feature', 0)}; behaviour: {behavior}."
+    )

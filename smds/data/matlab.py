@@ -1,0 +1,61 @@
+"""Reading MATLAB files: version 5 through scipy, and version 7.3, which is HDF5, through h5py."""
+
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from scipy import sparse
+from scipy.io import loadmat
+from scipy.io.matlab import MatReadError
+
+from smds.data.formats import check_whole
+from smds.data.refusals import check_memory, parsing
+
+
+def load_version_5(path: Path, **options: Any) -> dict[str, Any]:
+    check_whole(path)
+    with parsing("The MATLAB file", MatReadError, UnboundLocalError), path.open("rb") as file:
+        return loadmat(file, **options)
+
+
+def arrays_of_version_5(path: Path) -> dict[str, Any]:
+    """Every variable, with a structure's fields as structure/field."""
+    arrays = {}
+    pending = [item for item in load_version_5(path).items() if not item[0].startswith("__")]
+    for name, value in pending:
+        if isinstance(value, np.ndarray) and value.dtype.names and value.size == 1:
+            pending += [(f"{name}/{field}", value[field].item()) for field in value.dtype.names]
+        else:
+            arrays[name] = value
+    return arrays
+
+
+def nodes_of_version_73(group: h5py.Group) -> dict[str, Any]:
+    """Every variable, unread, with a structure's fields as structure/field."""
+    nodes = {}
+    for name in group:
+        node = group[name]
+        if name.startswith("#"):
+            continue
+        if isinstance(node, h5py.Group) and "MATLAB_sparse" not in node.attrs:
+            nodes |= {f"{name}/{field}": value for field, value in nodes_of_version_73(node).items()}
+        else:
+            nodes[name] = node
+    return nodes
+
+
+def read_node(node: h5py.Dataset | h5py.Group) -> Any:
+    """A version 7.3 variable in the shape that MATLAB shows, which is the transpose of HDF5's."""
+    if isinstance(node, h5py.Group):
+        shape = (int(node.attrs["MATLAB_sparse"]), len(node["jc"]) - 1)
+        if "data" not in node:
+            return sparse.csc_array(shape)
+        return sparse.csc_array((node["data"][:], node["ir"][:], node["jc"][:]), shape)
+    if node.attrs.get("MATLAB_empty"):  # it then stores its dimensions, which would pass for two values
+        return np.empty((0, 0))
+    check_memory(node.nbytes, f"The variable {node.name}", "Save a shorter stretch.")
+    values = np.asarray(node[()]).T
+    if node.attrs.get("MATLAB_class") in (b"char", "char"):
+        return np.array("".join(map(chr, values.ravel())))
+    return values

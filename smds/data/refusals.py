@@ -1,0 +1,70 @@
+"""Refusing a file that cannot be used, with the cause and the remedy."""
+
+import os
+import struct
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tokenize import TokenError
+
+# What numpy, scipy, h5py and pynwb raise when the bytes are not what a format promises.
+_PARSER_ERRORS = (
+    ArithmeticError,
+    AttributeError,
+    EOFError,
+    LookupError,
+    OSError,
+    RuntimeError,
+    SyntaxError,
+    TokenError,
+    TypeError,
+    ValueError,
+    struct.error,
+    zipfile.BadZipFile,
+    zlib.error,
+)
+
+
+class DataError(ValueError):
+    """A fault in the data or the settings. Its message names the cause and the remedy."""
+
+
+@contextmanager
+def parsing(what: str, *more_errors: type[Exception]) -> Iterator[None]:
+    """Turn a library's complaint about the bytes of `what` into a message for the user."""
+    try:
+        yield
+    except (DataError, PermissionError):
+        raise
+    except MemoryError as error:
+        raise DataError(
+            f"{what} does not fit in memory, or is damaged ({error}). Copy it again, or use a larger machine."
+        ) from error
+    except (*_PARSER_ERRORS, *more_errors) as error:
+        cause = str(error.args[-1] if error.args else type(error).__name__)[:200]
+        raise DataError(
+            f"{what} is truncated, damaged or laid out in another way ({cause}). "
+            "Copy, download or export it again."
+        ) from error
+
+
+def check_memory(n_bytes: float, what: str, remedy: str) -> None:
+    limit = memory_limit()
+    if n_bytes > limit:
+        raise DataError(
+            f"{what} would need {n_bytes / 2**30:,.1f} GiB of memory, "
+            f"and there are {limit / 2**30:,.1f}. {remedy}"
+        )
+
+
+def memory_limit() -> float:
+    """The machine's memory in bytes, or the container's if that is less."""
+    limit = (
+        os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else float("inf")
+    )
+    container = Path("/sys/fs/cgroup/memory.max")
+    if container.is_file() and (text := container.read_text().strip()).isdigit():
+        return min(limit, int(text))
+    return limit

@@ -1,0 +1,118 @@
+"""The recordings sheet: a row for each of a lab's recordings."""
+
+import csv
+import difflib
+import io
+import os
+import re
+import unicodedata
+from dataclasses import dataclass
+from pathlib import Path
+
+from smds.data.text import read_text
+
+COLUMNS = ("name", "path", "behavior", "lfp", "group")
+_DELIMITERS = ",\t;|"
+_LONGEST_NAME = 150  # bytes, which leaves room for a suffix in a file name
+
+
+@dataclass(frozen=True)
+class Row:
+    name: str
+    path: Path
+    behavior: str | None = None
+    lfp: str | None = None
+    group: str | None = None
+
+
+def read_sheet(path: str | os.PathLike[str], *, must_exist: bool = True) -> list[Row]:
+    """The rows of a sheet. A relative path starts at the sheet's folder or, failing that, the current one."""
+    header, lines = _table(path)
+    _check_header(header, path)
+    rows: dict[str, Row] = {}
+    for number, cells in lines:
+        place = f"{path}, line {number}"
+        if any(cells[len(header) :]):
+            raise ValueError(f"{place} has more cells than the header. Quote a cell that holds a separator.")
+        row = _row(dict(zip(header, cells, strict=False)), Path(path).parent, place)
+        if must_exist and not row.path.is_file():
+            raise ValueError(
+                f"{place}: there is no file {row.path}. Give a full path, or one from the sheet's folder."
+            )
+        # Names become file names, and some file systems ignore letter case.
+        if rows.setdefault(row.name.casefold(), row) is not row:
+            raise ValueError(f"{place}: the name '{row.name}' is taken. Give each recording its own name.")
+    if not rows:
+        raise ValueError(f"{path} lists no recordings. Add a row with a name and a path under the header.")
+    return list(rows.values())
+
+
+def _table(path: str | os.PathLike[str]) -> tuple[list[str], list[tuple[int, list[str]]]]:
+    """The header, which also tells the delimiter, and the numbered lines of data below it."""
+    lines = io.StringIO(read_text(path)).readlines()
+    try:
+        for above, line in enumerate(lines, start=1):
+            for delimiter in _DELIMITERS:
+                header = _headings(next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)))
+                if {"name", "path"} <= set(header):
+                    reader = csv.reader(lines[above:], delimiter=delimiter, skipinitialspace=True)
+                    body = [(above + reader.line_num, [_trim(cell) for cell in cells]) for cells in reader]
+                    return header, [(n, cells) for n, cells in body if _is_data(cells, header)]
+    except csv.Error as error:
+        raise ValueError(f"{path} is not a table ({error}). Save it as 'CSV UTF-8'.") from error
+    raise ValueError(
+        f"{path} has no header with the columns 'name' and 'path'. Begin it with the line: name,path,behavior"
+    )
+
+
+def _trim(cell: str) -> str:
+    return cell.replace("\u200b", "").strip()
+
+
+def _headings(cells: list[str]) -> list[str]:
+    return [_trim(cell).casefold().replace("behaviour", "behavior") for cell in cells]
+
+
+def _is_data(cells: list[str], header: list[str]) -> bool:
+    is_comment = bool(cells) and cells[0].startswith("# ")
+    return any(cells) and not is_comment and _headings(cells) != header
+
+
+def _check_header(header: list[str], path: str | os.PathLike[str]) -> None:
+    absent = [column for column in COLUMNS if column not in header]
+    for heading in header:
+        if heading in COLUMNS and header.count(heading) > 1:
+            raise ValueError(f"{path} has two columns '{heading}'. Remove one.")
+        if heading not in COLUMNS and (meant := difflib.get_close_matches(heading, absent, cutoff=0.8)):
+            raise ValueError(
+                f"{path} has a column '{heading}'. Name it '{meant[0]}', or something unlike it."
+            )
+
+
+def _row(cells: dict[str, str], folder: Path, place: str) -> Row:
+    for column in ("name", "path"):
+        if not cells.get(column):
+            raise ValueError(f"{place} has no {column}. Fill it in, or remove the line.")
+    text = {
+        column: unicodedata.normalize("NFC", cells.get(column, "")).replace("\xa0", " ") for column in COLUMNS
+    }
+    name = text["name"]
+    if re.search(r"^\.|[/\\\x00-\x1f]", name) or len(name.encode()) > _LONGEST_NAME:
+        raise ValueError(
+            f"{place}: {name!r} cannot be a file name. Use at most {_LONGEST_NAME} letters, "
+            "with no slash, line break or leading dot."
+        )
+    path = _locate(cells["path"], folder)
+    return Row(name, path, text["behavior"] or None, text["lfp"] or None, text["group"] or None)
+
+
+def _locate(typed: str, folder: Path) -> Path:
+    """The file that is meant, also where Windows wrote the slashes or macOS the accents."""
+    plain = typed.replace("\\", "/").replace("\xa0", " ")
+    spellings = [typed, unicodedata.normalize("NFC", plain), unicodedata.normalize("NFD", plain)]
+    candidates = [
+        start / os.path.expanduser(spelling)  # noqa: PTH111  Path.expanduser raises on an unknown user
+        for start in (folder, Path())
+        for spelling in spellings
+    ]
+    return next(filter(Path.is_file, candidates), candidates[0]).resolve()
