@@ -1,0 +1,46 @@
+# Simulate or fetch → features → a fit for each fold → metrics → statistics → figures.
+#
+# snakemake --cores all                                   a small run, with no network
+# snakemake --cores all --config recordings=SHEET         your own recordings
+# snakemake --cores all --configfile config/paper.yaml    the paper, at full scale
+
+from snakemake.utils import min_version
+
+min_version("9.13")
+
+
+report: "workflow/report/workflow.rst"
+
+
+include: "workflow/rules/config.smk"
+include: "workflow/rules/plan.smk"
+include: "workflow/rules/software.smk"
+include: "workflow/rules/resources.smk"
+include: "workflow/rules/simulations.smk"
+include: "workflow/rules/recordings.smk"
+include: "workflow/rules/folds.smk"
+include: "workflow/rules/tables.smk"
+include: "workflow/rules/figures.smk"
+include: "workflow/rules/messages.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        [f"{RESULTS}/figures/{name}.png" for name in FIGURES],
+        (
+            []
+            if config["tables"]
+            else [
+                f"{RESULTS}/tables/claims.csv",
+                rules.provenance.output,
+                expand(rules.overview.output.png, recording=RECORDINGS),
+            ]
+        ),
+
+
+rule simulations:
+    """The simulation study alone, which needs no download."""
+    input:
+        [f"{RESULTS}/figures/{name}.png" for name in SIMULATION_FIGURES],
+        [] if config["tables"] else [f"{SIMULATION_TABLES}/claims.csv", rules.provenance.output],

@@ -1,0 +1,74 @@
+# The defaults: a small run that needs no network. README.md in this folder describes every key.
+name: default
+results: null
+recordings: null
+seed: 0
+skip_methods: []
+
+simulations:
+  studies: [stationary, switching]
+  n_systems: 6
+  systems_per_job: 6
+  n_train_bins: 2000
+  n_test_bins: 1500
+  n_latents: 6
+  n_regimes: 2
+  n_units: 16
+  n_features: 16
+  field_every: 5
+  max_iter: 40
+  field_noise: diagonal
+
+synthetic:
+  n_recordings: 1
+  duration: 30
+  n_units: 8
+  n_channels: 4
+
+sessions:
+  names: []
+  accept_terms: false
+  downloads: resources/downloads
+  manifest: null
+
+features: {}
+
+protocol:
+  n_folds: 5
+  n_channels: null
+  n_latents: 10
+  n_regimes: 2
+  share_observations: true
+  field_noise: diagonal
+  max_iter: 30
+  tau: [0.01, 0.1, 1]
+  n_inner_folds: 4
+
+fusion:
+  channel_counts: [2, 4]
+  n_draws: 2
+  jobs_per_fold: 1
+  for_sheet: false
+
+smds: {}
+decoder: {}
+
+selection:
+  n_latents: []
+  n_regimes: []
+  tau: []
+
+ridge:
+  history: 0.3
+
+dropout:
+  fractions: [0.25, 0.5, 0.75]
+  n_draws: 3
+
+statistics:
+  alternative: two-sided
+  alpha: 0.05
+
+tables: null
+recompute: null
+tolerance: 0.001

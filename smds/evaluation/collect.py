@@ -1,0 +1,64 @@
+"""Gather the jobs' rows into the study's tables, in an order that does not depend on the jobs."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from smds.evaluation import tables
+from smds.evaluation.methods import ALL_METHODS, SELECTABLE, TRUE_MODEL
+
+COLUMNS = {
+    "metrics": tables.METRICS_COLUMNS,
+    "latent_traces": tables.LATENT_TRACES_COLUMNS,
+    "behavior_traces": tables.BEHAVIOR_TRACES_COLUMNS,
+    "selection": ["group", "dataset", "fold", "method", *SELECTABLE, "score", "chosen"],
+    "notes": tables.NOTES_COLUMNS,
+}
+ORDER = ("study", "group", "dataset", "fold", "method", "base", "n_spike_channels", "n_field_channels")
+NORMALIZED = ["latent_cc", "field_cc", "spike_pp"]
+
+
+def collect(parts: Iterable[Path], folder: Path, left_out: Sequence[dict[str, str]] = ()) -> None:
+    """Write every table. `left_out` has notes on what the workflow did not run."""
+    rows = pd.concat([pd.DataFrame(left_out).assign(table="notes"), read_parts(parts)], ignore_index=True)
+    for name in COLUMNS:
+        tables.write_table(table_from(rows, name), folder / f"{name}.csv")
+
+
+def read_parts(parts: Iterable[Path]) -> pd.DataFrame:
+    return pd.concat([tables.read_table(part, ["table"]) for part in parts], ignore_index=True)
+
+
+def chosen_settings(part: Path | None) -> dict[str, float]:
+    """The settings that a search chose: none if there was no search."""
+    if part is None:
+        return {}
+    rows = table_from(read_parts([part]), "selection")
+    best = rows.loc[rows["chosen"], list(SELECTABLE)].dropna(axis=1).to_dict("records")
+    return best[0] if best else {}
+
+
+def table_from(rows: pd.DataFrame, name: str) -> pd.DataFrame:
+    """One table out of the rows of batches."""
+    table = tables.with_types(rows[rows["table"] == name].reindex(columns=COLUMNS[name]))
+    table = table.drop_duplicates()  # several jobs give the same truth, or the same note
+    if name == "metrics":
+        table = pd.concat([table, _normalized(table)])
+    if name == "behavior_traces":
+        table = table[table["fold"] == table.groupby("dataset")["fold"].transform("min")]
+    return table.sort_values([column for column in ORDER if column in table], key=_rank, kind="stable")
+
+
+def _normalized(metrics: pd.DataFrame) -> pd.DataFrame:
+    """Each simulation's metrics as a share of its true model's."""
+    keys = ["study", "dataset", "metric"]
+    scaled = metrics[metrics["metric"].isin(NORMALIZED)]
+    ideal = scaled.loc[scaled["method"] == TRUE_MODEL, [*keys, "value"]].rename(columns={"value": "ideal"})
+    both = scaled.merge(ideal, on=keys, validate="many_to_one")
+    ratios = both.assign(metric=both["metric"] + "_normalized", value=both["value"] / both["ideal"])
+    return ratios.drop(columns="ideal")
+
+
+def _rank(column: pd.Series) -> pd.Series:
+    return column.map(ALL_METHODS.index) if column.name == "method" else column

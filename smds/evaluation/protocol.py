@@ -1,0 +1,148 @@
+"""Section 2.5.2 of the paper: the search for τ, the comparison of methods, and the fusion study."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+
+from smds.evaluation.batch import Batch
+from smds.evaluation.channels import Channels, with_channels
+from smds.evaluation.folds import Split, joined, split
+from smds.evaluation.methods import BOTH, PAPER_METHODS, paper_settings
+from smds.evaluation.metrics import fit_linear_map, mean_cc
+from smds.evaluation.names import digest
+from smds.evaluation.recording_fold import Fold
+from smds.evaluation.scoring import score_predictions
+from smds.evaluation.store import fit_once
+from smds.model import SMDS
+
+TAU_METHOD = "MSF-EM"
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """The paper's methods on one fold. Their models are kept in the folder `models`."""
+
+    fold: Fold
+    models: Path
+    n_latents: int
+    n_regimes: int
+    max_iter: int
+    field_noise: str
+    share_observations: bool
+
+    def search_tau(self, candidates: Sequence[float], n_inner_folds: int) -> Batch:
+        """Choose τ by behaviour CC in folds within the training set."""
+        batch, labels = Batch(), self.fold.labels("comparison", TAU_METHOD)
+        if not self.fold.data.has(*BOTH):
+            return batch
+        if len(candidates) == 1:
+            batch.add("selection", labels, tau=candidates[0], chosen=True)
+            return batch
+        scores: dict[float, list[float]] = {}
+        for tau, inner in (
+            product(candidates, range(1, n_inner_folds + 1)) if self.fold.data.has("behavior") else ()
+        ):
+            data = split(self.fold.data.train, inner, n_inner_folds)
+            name = f"{TAU_METHOD}_tau-{tau:g}_inner-{inner}".replace(".", "p")
+            with batch.attempt(name), batch.if_defined(labels, f"score for τ in inner fold {inner}"):
+                model = self._fit(TAU_METHOD, data, tau, name)
+                scores.setdefault(tau, []).append(_behavior_cc(model, data))
+        means = {tau: float(np.mean(values)) for tau, values in scores.items() if values}
+        for tau, score in means.items():
+            batch.add(
+                "selection", labels, tau=tau, score=score, chosen=tau == max(means, key=means.__getitem__)
+            )
+        if not means:
+            batch.note(labels, "τ is 1 where there is no behaviour by which to choose it.")
+        return batch
+
+    def compare(self, methods: Sequence[str], tau: float) -> Batch:
+        """Fit and score each of `methods` for which the recording has the modalities."""
+        batch = Batch()
+        for method in methods:
+            modalities = PAPER_METHODS[method].modalities
+            if not self.fold.data.has(*modalities):
+                batch.note(
+                    self.fold.labels("comparison"), f"{method} needs {' and '.join(modalities)}: skipped."
+                )
+                continue
+            with batch.attempt(method):
+                channels = self.fold.channels.first(*(None if name in modalities else 0 for name in BOTH))
+                model, data = self._fit_channels(method, channels, tau)
+                labels = self.fold.labels("comparison", method, **_describe(model, channels))
+                seen = data.only(modalities)
+                filtered = model.filter(seen.test)
+                score_predictions(batch, labels, model, seen.test, filtered)
+                if data.has("behavior"):
+                    self.fold.score_decoding(batch, labels, _decode(model, data, joined(filtered, "latent")))
+        return batch
+
+    def fuse(self, channel_counts: Sequence[int], n_draws: int, tau: float, job: int, n_jobs: int) -> Batch:
+        """Decode from each number of channels of one kind with each of the other, over random draws.
+
+        Job 1, 2, ... takes its share of the pairs of numbers, with all of their draws: draws that happen
+        to be the same then share one fit.
+        """
+        batch, labels = Batch(), self.fold.labels("fusion")
+        if not self.fold.whole.has(*BOTH, "behavior"):
+            batch.note(labels, "The fusion study needs spikes, fields and behaviour: skipped.")
+            return batch
+        draws = [self.fold.draw(number) for number in range(1, n_draws + 1)]
+        counts = [sorted({min(count, len(order)) for count in channel_counts}) for order in draws[0]]
+        for kind, possible in zip(("spike", "field"), counts, strict=True):
+            if possible != sorted(channel_counts):
+                batch.note(
+                    labels, f"Too few {kind} channels: the fusion study was scaled down to {possible}."
+                )
+
+        @cache
+        def score(method: str, spikes: tuple[int, ...], fields: tuple[int, ...]) -> tuple[dict, float]:
+            channels = Channels(list(spikes), list(fields))
+            model, data = self._fit_channels(method, channels, tau)
+            return _describe(model, channels), _behavior_cc(model, data)
+
+        pairs = list(product([0, *counts[0]], [0, *counts[1]]))[1:]
+        for (n_spikes, n_fields), (number, draw) in product(pairs[job - 1 :: n_jobs], enumerate(draws, 1)):
+            method = "sMSNF-EM" if n_spikes and n_fields else "sPCF-EM" if n_spikes else "sKF-EM"
+            name = f"{method} on {n_spikes} spike and {n_fields} field channels, draw {number}"
+            with batch.attempt(name), batch.if_defined(labels, "behavior_cc"):
+                described, value = score(method, *map(tuple, draw.first(n_spikes, n_fields)))
+                for base in (kind for kind, count in zip(BOTH, (n_spikes, n_fields), strict=True) if count):
+                    row = self.fold.labels("fusion", method, base=base, draw=number, **described)
+                    batch.add("metrics", row, metric="behavior_cc", value=value)
+        return batch
+
+    def _fit_channels(self, method: str, channels: Channels, tau: float) -> tuple[SMDS, Split]:
+        data = with_channels(self.fold.whole, channels)
+        name = f"{method}_{len(channels.spikes)}-spikes_{len(channels.fields)}-fields_{digest(channels)[:6]}"
+        return self._fit(method, data, tau if data.has(*BOTH) else 1.0, name), data
+
+    def _fit(self, method: str, data: Split, tau: float, name: str) -> SMDS:
+        settings = paper_settings(method, self.n_latents, self.n_regimes, self.max_iter, self.field_noise)
+        settings |= {"tau": float(tau), "share_observations": self.share_observations}
+        settings["random_state"] = self.fold.seed_for("start")
+        return fit_once(self.models / name, data.only(BOTH).train, settings)
+
+
+def _describe(model: SMDS, channels: Channels) -> dict:
+    return {
+        "n_iter": model.n_iter_,
+        "tau": model.tau if all(channels) else None,
+        "n_spike_channels": len(channels.spikes),
+        "n_field_channels": len(channels.fields),
+    }
+
+
+def _decode(model: SMDS, data: Split, test_states: np.ndarray) -> np.ndarray:
+    """The paper's decoder: a linear map from the filtered state, fitted on the training set."""
+    train_states = joined(model.filter(data.only(BOTH).train), "latent")
+    return fit_linear_map(train_states, joined(data.train, "behavior"))(test_states)
+
+
+def _behavior_cc(model: SMDS, data: Split) -> float:
+    test_states = joined(model.filter(data.only(BOTH).test), "latent")
+    return mean_cc(joined(data.test, "behavior"), _decode(model, data, test_states))

@@ -1,0 +1,107 @@
+"""One fold of one recording: the data that every method gets, and how its decoding is scored."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from smds.evaluation.batch import Batch, Labels
+from smds.evaluation.channels import Channels, shuffled_channels, with_channels
+from smds.evaluation.folds import Split, joined, n_bins, split
+from smds.evaluation.methods import BOTH, TRUTH
+from smds.evaluation.metrics import mean_cc
+from smds.evaluation.names import seed_from
+
+TRACE_SECONDS = 3.0
+
+
+@dataclass(frozen=True)
+class Fold:
+    recording: xr.Dataset
+    dataset: str
+    group: str
+    number: int
+    n_folds: int
+    seed: int
+    n_channels: int | None = None  # of each kind, in the comparison; None takes all
+
+    @cached_property
+    def whole(self) -> Split:
+        """Every channel, without the modalities and dimensions of behaviour that training never observes."""
+        train, test = split([self.recording], self.number, self.n_folds)
+        present = [name for name in (*BOTH, "behavior") if name in self.recording]
+        observed = {name: ~np.isnan(joined(train, name)).all(axis=0) for name in present}
+        empty = [name for name in present if not observed[name].any()]
+        dims = {"behavior_dim": observed["behavior"]} if "behavior" in present else {}
+        return Split(*([trial.isel(dims).drop_vars(empty) for trial in part] for part in (train, test)))
+
+    @cached_property
+    def channels(self) -> Channels:
+        """The comparison's channels. They are the first draw's, so the fusion study can share its fits."""
+        return self.draw(1).first(self.n_channels, self.n_channels)
+
+    @cached_property
+    def data(self) -> Split:
+        return with_channels(self.whole, self.channels)
+
+    def draw(self, number: int) -> Channels:
+        return shuffled_channels(self.whole.train, seed_from(self.seed, self.dataset, "channels", number))
+
+    def seed_for(self, *purpose: object) -> int:
+        return seed_from(self.seed, self.dataset, self.number, *purpose)
+
+    def labels(self, study: str, method: str = "", **more: Any) -> dict[str, Any]:
+        return {
+            "study": study,
+            "group": self.group,
+            "dataset": self.dataset,
+            "fold": self.number,
+            "method": method,
+            "synthetic": bool(self.recording.attrs.get("synthetic", 0)),
+            "saw_behavior": False,
+            "n_train_bins": n_bins(self.whole.train),
+            "n_spike_channels": len(self.channels.spikes),
+            "n_field_channels": len(self.channels.fields),
+            **more,
+        }
+
+    def describe(self) -> Batch:
+        """The size by which the workflow asks for memory and time, and notes on channels left out."""
+        batch, labels = Batch(), self.labels("comparison")
+        sizes = {f"n_{dim}": self.recording.sizes.get(dim, 0) for dim in ("time", "unit", "feature")}
+        used = {f"n_{dim}_used": self.data.train[0].sizes.get(dim, 0) for dim in ("unit", "feature")}
+        batch.add("size", sizes | used)
+        for dropped in json.loads(self.recording.attrs.get("dropped_channels", "[]")):
+            batch.note(labels, f"Channel {dropped['channel']} was dropped: {dropped['reason']}")
+        for kind, every, kept in zip(("spike", "field"), self.draw(1), self.channels, strict=True):
+            if self.n_channels and every and len(every) != self.n_channels:
+                batch.note(labels, f"The comparison uses {len(kept)} of the {len(every)} {kind} channels.")
+        return batch
+
+    def score_decoding(self, batch: Batch, labels: Labels, decoded: np.ndarray) -> None:
+        """Add the behaviour CC of `decoded`, and a few seconds of it beside the truth."""
+        (test,) = self.data.test
+        truth = test["behavior"].values
+        batch.measure(labels, "behavior_cc", mean_cc, truth, decoded)
+
+        window = _first_whole_window(truth, max(2, round(TRACE_SECONDS / test.attrs["bin_width"])))
+        if np.isnan(truth[window]).all():
+            return
+        names = test["behavior_dim"].values.tolist()
+        true: Mapping[str, np.ndarray] = dict(zip(names, truth[window].T, strict=True))
+        if "target_onset" in test:
+            true = {**true, "target_onset": test["target_onset"].values[window]}
+        where = {name: labels[name] for name in ("group", "dataset", "fold", "synthetic")}
+        estimated = dict(zip(names, decoded[window].T, strict=True))
+        for method, variables in ((TRUTH, true), (labels["method"], estimated)):
+            batch.trace("behavior_traces", where | {"method": method}, test["time"].values[window], variables)
+
+
+def _first_whole_window(behavior: np.ndarray, size: int) -> slice:
+    """The earliest window with the fewest gaps, after the filters have had one to settle."""
+    windows = [slice(start, start + size) for start in range(size, len(behavior) - size + 1, size)]
+    return min(windows, key=lambda window: np.isnan(behavior[window]).sum(), default=slice(-size, None))

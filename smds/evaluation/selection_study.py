@@ -1,0 +1,26 @@
+"""Choosing the latents, regimes and τ of SMDS within one fold's training set."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from smds.evaluation.batch import Batch
+from smds.evaluation.methods import BOTH, OURS, SELECTABLE
+from smds.evaluation.recording_fold import Fold
+from smds.model import SMDS
+from smds.selection import select_model
+
+
+def select(fold: Fold, model: Mapping[str, Any], candidates: Mapping[str, Sequence[Any]]) -> Batch:
+    """Score the candidates by held-out prediction of the neural data, without behaviour."""
+    if not fold.data.has(*BOTH):  # τ weighs one modality against the other
+        candidates = {name: values for name, values in candidates.items() if name != "tau"}
+    batch, labels = Batch(), fold.labels("comparison", OURS)
+    if not candidates:
+        return batch
+    template = SMDS(**model, random_state=fold.seed_for("start"), progress=False)
+    selection = select_model(fold.data.only(BOTH).train, model=template, **candidates)
+    best = {name: getattr(selection.model, name) for name in SELECTABLE}
+    for row in selection.scores.to_dict("records"):
+        settings = {name: row[name] for name in SELECTABLE}
+        batch.add("selection", labels, **settings, score=row["score"], chosen=settings == best)
+    return batch

@@ -1,0 +1,93 @@
+"""Section 2.4 of the paper: learn each simulated system, and score the model on the test set."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.optimize import linear_sum_assignment
+
+from smds.evaluation.batch import Batch, Labels
+from smds.evaluation.folds import Split, n_bins
+from smds.evaluation.methods import BOTH, OURS, PAPER_METHODS, TRUE_MODEL, TRUTH, paper_settings
+from smds.evaluation.metrics import fit_linear_map, mean_cc, regime_accuracy
+from smds.evaluation.names import seed_from, system_name
+from smds.evaluation.scoring import score_predictions
+from smds.evaluation.store import fit_once
+from smds.evaluation.systems import unpack
+from smds.model import SMDS
+
+BIN_WIDTH = 0.01
+TRACE_BINS = 300
+TRACED = {("switching", system_name(1), method) for method in ("sMSNF-EM", "sKF-EM", "sPCF-EM", OURS)}
+
+
+def fit_systems(
+    systems: xr.Dataset, models: Path, *, methods: Sequence[str], seed: int, model: Mapping[str, Any]
+) -> Batch:
+    """Fit and score each method on each system, given its true numbers of latents and regimes.
+
+    `model` has max_iter and field_noise for the paper's methods, or any settings for SMDS.
+    """
+    batch, study = Batch(), systems.attrs["study"]
+    for name in systems["system"].values.tolist():
+        truth, data = unpack(systems.sel(system=name))
+        size: dict[str, Any] = {"n_latents": truth.n_latents, "n_regimes": truth.n_regimes}
+        start = {"random_state": seed_from(seed, study, name, "start")}
+        labels = {"study": study, "group": "simulation", "dataset": name, "fold": 0, "synthetic": True}
+        labels |= {"saw_behavior": False, "n_train_bins": n_bins(data.train)}
+        for method in methods:
+            with batch.attempt(f"{method} on {study} {name}"):
+                seen = data.only(PAPER_METHODS[method].modalities if method in PAPER_METHODS else BOTH)
+                if method == TRUE_MODEL:
+                    fitted, n_iter = SMDS.from_parameters(truth, update="cubature"), None
+                else:
+                    settings = (
+                        {**model, **size} if method == OURS else paper_settings(method, **size, **model)
+                    )
+                    fitted = fit_once(models / name / method, seen.train, settings | start)
+                    n_iter = fitted.n_iter_
+                _score(batch, labels | {"method": method, "n_iter": n_iter}, fitted, seen, data)
+    return batch
+
+
+def _score(batch: Batch, labels: Labels, model: SMDS, seen: Split, data: Split) -> None:
+    (train,), (test,) = data
+    align = fit_linear_map(model.filter(seen.train[0])["latent"].values, train["latent"].values)
+    filtered = model.filter(seen.test[0])
+    latent, regime_prob = align(filtered["latent"].values), filtered["regime_prob"].values
+
+    batch.measure(labels, "latent_cc", mean_cc, test["latent"].values, latent)
+    if regime_prob.shape[1] > 1:
+        batch.measure(labels, "regime_accuracy", regime_accuracy, test["true_regime"].values, regime_prob)
+    score_predictions(batch, labels, model, seen.test, [filtered])
+    if (labels["study"], labels["dataset"], labels["method"]) in TRACED:
+        _trace(batch, labels, test, latent, regime_prob)
+
+
+def _trace(
+    batch: Batch, labels: Labels, test: xr.Dataset, latent: np.ndarray, regime_prob: np.ndarray
+) -> None:
+    regime = test["true_regime"].values
+    confusion = np.zeros((regime_prob.shape[1],) * 2)
+    np.add.at(confusion, (regime, regime_prob.argmax(axis=1)), 1)
+    first_regime = linear_sum_assignment(confusion, maximize=True)[1][0]
+
+    window = _window_with_both_regimes(regime == 0)
+    for method, states, in_first in (
+        (TRUTH, test["latent"].values, (regime == 0).astype(float)),
+        (labels["method"], latent, regime_prob[:, first_regime]),
+    ):
+        variables = {f"latent_{dim}": values for dim, values in enumerate(states[window, :2].T, start=1)}
+        variables["regime_1"] = in_first[window]
+        time = np.round((window + 1) * BIN_WIDTH, 6)
+        batch.trace("latent_traces", {"dataset": labels["dataset"], "method": method}, time, variables)
+
+
+def _window_with_both_regimes(in_first: np.ndarray) -> np.ndarray:
+    """The bins to draw, chosen from the truth alone, after the filters have had a window to settle."""
+    bins = np.arange(len(in_first))
+    windows = [bins[start : start + TRACE_BINS] for start in bins[TRACE_BINS : 1 - TRACE_BINS : TRACE_BINS]]
+    mixed = (window for window in windows if 0.25 <= in_first[window].mean() <= 0.75)
+    return next(mixed, bins[-TRACE_BINS:])

@@ -1,0 +1,48 @@
+# What a run says when it starts and ends.
+
+MOST_NOTES = 12
+
+
+def left_out_lines():
+    return [f"{entry['dataset']}: {entry['note']}" for entry in LEFT_OUT]
+
+
+def closing_message():
+    places = {SIMULATION_TABLES: "Tables of the simulations", TABLES: "Tables"}
+    lines = [f"Figures: {Path(RESULTS, 'figures').resolve()}"]
+    lines += [f"{what}: {Path(path).resolve()}" for path, what in places.items() if Path(path).is_dir()]
+    if config["tables"]:
+        return lines[0]
+    notes = left_out_lines()
+    if (path := Path(TABLES, "notes.csv")).exists():
+        with path.open(encoding="utf-8") as file:
+            notes = [f"{row['dataset']}: {row['note']}" for row in csv.DictReader(file)]
+    if notes:
+        lines += ["Scaled down, skipped or left out:", *(f"  {note}" for note in notes[:MOST_NOTES])]
+    if len(notes) > MOST_NOTES:
+        lines.append(f"  and {len(notes) - MOST_NOTES} more, in {path}")
+    if config["name"] != "paper":
+        lines.append(
+            "For the paper's study at full scale: snakemake --cores all --configfile config/paper.yaml"
+        )
+    if not SHEET:
+        lines.append("For your own recordings: snakemake --cores all --config recordings=SHEET")
+    return "\n".join(lines)
+
+
+onstart:
+    if LEFT_OUT and not config["tables"]:
+        logger.warning("\n".join(left_out_lines()))
+
+
+onsuccess:
+    if not RECOMPUTE:
+        print(f"\n{closing_message()}", file=sys.stderr)
+
+
+onerror:
+    print(
+        f"\nA job failed: its log, in {RESULTS}/logs, says why. Finished fits are kept, so the same"
+        " command takes up where this run stopped.",
+        file=sys.stderr,
+    )

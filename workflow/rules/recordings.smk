@@ -1,0 +1,129 @@
+# From a raw file, be it synthetic, downloaded or named in the sheet, to a recording.
+
+from smds.evaluation.names import seed_from
+
+SYNTHETIC = config["synthetic"]
+FEATURES = as_json(given(config["features"]))
+
+
+def from_source(*sources):
+    return one_of(key for key, each in RECORDINGS.items() if each.source in sources)
+
+
+def raw_file(wildcards):
+    each = RECORDINGS[wildcards.recording]
+    return str(each.row.path) if each.source == "sheet" else rules.synthesize.output[0]
+
+
+def series_options(wildcards):
+    each = RECORDINGS[wildcards.recording]
+    names = (
+        {"behavior": each.row.behavior, "lfp": each.row.lfp}
+        if each.source == "sheet"
+        else {"behavior": "velocity"}
+    )
+    return shlex.join(f"--{option}={name}" for option, name in given(names).items())
+
+
+rule synthesize:
+    """Spike times, LFP voltage and behaviour, as NWB."""
+    output:
+        f"{RESULTS}/raw/{{recording}}.nwb",
+    log:
+        f"{RESULTS}/logs/synthesize/{{recording}}.log",
+    priority: 50
+    localrule: True
+    conda:
+        "../../envs/data.yaml"
+    params:
+        seed=lambda wildcards: seed_from(config["seed"], wildcards.recording),
+        duration=SYNTHETIC["duration"],
+        units=SYNTHETIC["n_units"],
+        channels=SYNTHETIC["n_channels"],
+        code=source_hash("data.synthetic"),
+    shell:
+        "{SMDS} synthesize -o {output:q} --seed {params.seed} --duration {params.duration}"
+        " --units {params.units} --channels {params.channels} > {log:q} 2>&1"
+
+
+rule features:
+    input:
+        raw_file,
+    output:
+        f"{RESULTS}/recordings/{{recording}}.nc",
+    log:
+        f"{RESULTS}/logs/features/{{recording}}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/features/{{recording}}.tsv"
+    wildcard_constraints:
+        recording=from_source("synthetic", "sheet"),
+    priority: 50
+    conda:
+        "../../envs/data.yaml"
+    resources:
+        mem_mb=memory(lambda wildcards, input: 600 + min(input.size_mb, 4000)),
+        runtime=minutes(lambda wildcards, input: 0.1 * input.size_mb),
+    params:
+        series=series_options,
+        settings=FEATURES,
+        code=source_hash("data"),
+    shell:
+        "{SMDS} features {input:q} -o {output:q} {params.series} --settings {params.settings:q} > {log:q} 2>&1"
+
+
+# Only a file that is absent has a rule, so Snakemake never deletes one that was fetched or put there by hand.
+ABSENT = {
+    os.path.basename(file)
+    for each in RECORDINGS.values()
+    if each.source == "session"
+    for file in each.files
+    if not os.path.exists(file)
+}
+
+
+rule fetch:
+    output:
+        f"{SESSIONS['downloads']}/{{file}}",
+    log:
+        f"{RESULTS}/logs/fetch/{{file}}.log",
+    wildcard_constraints:
+        file=one_of(sorted(ABSENT)),
+    priority: 50
+    localrule: True
+    conda:
+        "../../envs/data.yaml"
+    resources:
+        downloads=1,
+    params:
+        terms="--accept-terms" if SESSIONS["accept_terms"] else "",
+    shell:
+        "{SMDS} fetch {wildcards.file:q} -o {output:q} --manifest {MANIFEST:q} {params.terms} 2>&1"
+        " | tee {log:q} >&2"
+
+
+rule session:
+    """One of the paper's sessions, with the features of its section 2.5.1."""
+    input:
+        lambda wildcards: RECORDINGS[wildcards.recording].files,
+    output:
+        f"{RESULTS}/recordings/{{recording}}.nc",
+    log:
+        f"{RESULTS}/logs/session/{{recording}}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/session/{{recording}}.tsv"
+    wildcard_constraints:
+        recording=from_source("session"),
+    priority: 50
+    conda:
+        "../../envs/data.yaml"
+    resources:
+        mem_mb=memory(lambda wildcards, input: 1000 + 2 * input.size_mb),
+        runtime=minutes(lambda wildcards, input: 0.1 * input.size_mb),
+    params:
+        name=lambda wildcards: RECORDINGS[wildcards.recording].name,
+        folder=lambda wildcards: SESSIONS["downloads"],
+        settings=FEATURES,
+        code=source_hash("data"),
+    shell:
+        "{SMDS} session {params.name:q} --folder {params.folder:q} -o {output:q} --manifest {MANIFEST:q}"
+        " --settings {params.settings:q} > {log:q} 2>&1"

@@ -1,0 +1,92 @@
+# The simulation study of the paper's section 2.4. A job takes `systems_per_job` systems.
+
+SIMULATED = config["simulations"]
+SYSTEM_SIZE = ("n_latents", "n_units", "n_features", "field_every", "n_train_bins", "n_test_bins")
+
+
+def true_regimes(wildcards):
+    return SIMULATED["n_regimes"] if wildcards.study == "switching" else 1
+
+
+def system_mb(wildcards, input):
+    n_bins = SIMULATED["n_train_bins"] + SIMULATED["n_test_bins"]
+    n_channels = (SIMULATED["n_units"] + SIMULATED["n_features"]) * len(SYSTEMS[wildcards.systems])
+    return fit_mb(n_bins, n_channels, SIMULATED["n_latents"], true_regimes(wildcards))
+
+
+def system_seconds(wildcards, n_iter):
+    size = [SIMULATED[name] for name in ("n_train_bins", "n_units", "n_features", "n_latents")]
+    return len(SYSTEMS[wildcards.systems]) * fit_seconds(*size, true_regimes(wildcards), n_iter)
+
+
+rule simulate:
+    output:
+        f"{RESULTS}/simulations/{{study}}/{{systems}}.nc",
+    log:
+        f"{RESULTS}/logs/simulate/{{study}}/{{systems}}.log",
+    localrule: True
+    conda:
+        "../../envs/engine.yaml"
+    params:
+        names=lambda wildcards: SYSTEMS[wildcards.systems],
+        settings=as_json(
+            lambda wildcards: {name: SIMULATED[name] for name in SYSTEM_SIZE}
+            | {"n_regimes": true_regimes(wildcards), "seed": config["seed"]}
+        ),
+        code=source_hash("evaluation.systems", "simulation"),
+    shell:
+        "{SMDS} study simulate {wildcards.study} {params.names} -o {output:q}"
+        " --settings {params.settings:q} > {log:q} 2>&1"
+
+
+rule fit_systems:
+    """The paper's methods, and the true model by which their scores are divided."""
+    input:
+        systems=rules.simulate.output[0],
+        compiled=COMPILED,
+    output:
+        f"{RESULTS}/scores/{{study}}/{{systems}}/paper.csv",
+    log:
+        f"{RESULTS}/logs/fit_systems/{{study}}/{{systems}}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/fit_systems/{{study}}/{{systems}}.tsv"
+    conda:
+        "../../envs/engine.yaml"
+    threads: 1
+    resources:
+        mem_mb=memory(system_mb),
+        runtime=minutes(lambda wildcards, input: system_seconds(wildcards, 4 * SIMULATED["max_iter"])),
+    params:
+        models=f"{RESULTS}/models/{{study}}",
+        settings=as_json(
+            lambda wildcards: {
+                "methods": [TRUE_MODEL, *wanted(STUDY_METHODS[wildcards.study])],
+                "seed": config["seed"],
+                "model": {name: SIMULATED[name] for name in ("max_iter", "field_noise")},
+            }
+        ),
+        code=source_hash("evaluation.simulation_study"),
+    shell:
+        "{SMDS} study fit-systems {input.systems:q} -o {output:q} --models {params.models:q}"
+        " --settings {params.settings:q} > {log:q} 2>&1"
+
+
+use rule fit_systems as fit_systems_smds with:
+    output:
+        f"{RESULTS}/scores/{{study}}/{{systems}}/smds.csv",
+    log:
+        f"{RESULTS}/logs/fit_systems_smds/{{study}}/{{systems}}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/fit_systems_smds/{{study}}/{{systems}}.tsv"
+    resources:
+        mem_mb=memory(system_mb),
+        runtime=minutes(lambda wildcards, input: system_seconds(wildcards, SMDS_ITERATIONS)),
+    params:
+        settings=as_json({"methods": [OURS], "seed": config["seed"], "model": given(config["smds"])}),
+
+
+SIMULATION_SCORES = expand(
+    rules.fit_systems.output + (rules.fit_systems_smds.output if wanted([OURS]) else []),
+    study=SIMULATIONS,
+    systems=SYSTEMS,
+)

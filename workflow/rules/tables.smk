@@ -1,0 +1,99 @@
+# From the jobs' scores to metrics, statistics and claims, or to a check against a published table.
+
+TABLE_NAMES = ("metrics", "latent_traces", "behavior_traces", "selection", "notes")
+CLAIMS = str(BASE / "resources/claims.yaml")
+
+
+def table(name):
+    """One of the tables of the whole run (`part` is empty) or of its simulations."""
+    path = f"{RESULTS}/{{part}}tables/{name}.csv"
+    if name.endswith("traces"):
+        return path
+    caption = f"../report/{name}.rst" if (BASE / f"workflow/report/{name}.rst").exists() else None
+    return report(
+        path,
+        caption=caption,
+        category="Tables",
+        labels=lambda wildcards: {"table": name, "covers": "simulations" if wildcards.part else "everything"},
+    )
+
+
+# Tables that were given are taken as they are: no rule can remake them.
+if not config["tables"]:
+
+    wildcard_constraints:
+        part="(simulations/)?",
+
+    rule collect:
+        input:
+            lambda wildcards: SIMULATION_SCORES + ([] if wildcards.part else RECORDING_SCORES),
+        output:
+            **{name: table(name) for name in TABLE_NAMES},
+        log:
+            f"{RESULTS}/logs/{{part}}collect.log",
+        localrule: True
+        conda:
+            "../../envs/results.yaml"
+        params:
+            folder=subpath(output.metrics, parent=True),
+            settings=as_json(lambda wildcards: {"left_out": [] if wildcards.part else LEFT_OUT}),
+            code=source_hash("evaluation.collect"),
+        shell:
+            "{SMDS} study collect {input:q} -o {params.folder:q} --settings {params.settings:q} > {log:q} 2>&1"
+
+    rule statistics:
+        input:
+            f"{RESULTS}/{{part}}tables/metrics.csv",
+        output:
+            table("statistics"),
+        log:
+            f"{RESULTS}/logs/{{part}}statistics.log",
+        localrule: True
+        conda:
+            "../../envs/results.yaml"
+        params:
+            alternative=config["statistics"]["alternative"],
+            alpha=config["statistics"]["alpha"],
+            code=source_hash("evaluation.statistics"),
+        shell:
+            "{SMDS} statistics {input:q} -o {output:q} --alternative {params.alternative}"
+            " --alpha {params.alpha} > {log:q} 2>&1"
+
+    rule claims:
+        input:
+            tables=[f"{RESULTS}/{{part}}tables/{name}.csv" for name in ("metrics", "statistics")],
+            claims=CLAIMS,
+        output:
+            table("claims"),
+        log:
+            f"{RESULTS}/logs/{{part}}claims.log",
+        localrule: True
+        conda:
+            "../../envs/results.yaml"
+        params:
+            code=source_hash("evaluation.claims"),
+        shell:
+            "{SMDS} claims {input.tables:q} -o {output:q} --claims {input.claims:q} > {log:q} 2>&1"
+
+
+def recomputed_scores(wildcards):
+    if not RECOMPUTE:
+        stop("Say what to recompute: --config recompute=STUDY/DATASET/FOLD/METHOD")
+    return SIMULATION_SCORES + RECORDING_SCORES
+
+
+rule recompute:
+    """Fit one method to one fold again, and compare its metrics with the table."""
+    input:
+        published=f"{SIMULATION_TABLES if SIMULATIONS else TABLES}/metrics.csv",
+        scores=recomputed_scores,
+    log:
+        f"{RESULTS}/logs/recompute.log",
+    localrule: True
+    conda:
+        "../../envs/results.yaml"
+    params:
+        settings=as_json({"tolerance": config["tolerance"], **(RECOMPUTE or {})}),
+    shell:
+        "{SMDS} study check {input.published:q} {input.scores:q} --settings {params.settings:q} 2>&1"
+        " | tee {log:q}"
