@@ -52,10 +52,11 @@ class Grid:
 def count_spikes(trains: list[SpikeTrain], grid: Grid) -> np.ndarray:
     """Counts as (time, unit), with NaN in bins that a unit was not observed throughout."""
     counts = np.empty((grid.size, len(trains)), np.float32)
-    recorded = _while_recorded(trains, grid) if any(train.observed is None for train in trains) else None
+    in_doubt = any(train.observed is None for train in trains)
+    recorded = _while_recorded(trains, grid) if in_doubt else np.ones(grid.size, bool)
     for column, train in enumerate(trains):
         observed = recorded if train.observed is None else grid.inside(train.observed)
-        counts[:, column] = np.where(observed, grid.count(train.times), np.nan)  # type: ignore[arg-type]
+        counts[:, column] = np.where(observed, grid.count(train.times), np.nan)
     return counts
 
 

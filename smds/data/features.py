@@ -24,7 +24,8 @@ def extract_features(streams: Streams, settings: Settings) -> xr.Dataset:
     _check_spike_times(streams.spikes)
     grid = _grid(streams, settings)
     invalid = grid.touching(streams.invalid, grid.width)
-    variables, dropped = [], []
+    variables = []
+    dropped: list[dict[str, str]] = []
     if streams.spikes:
         kept = positions("units", settings.units, [train.label for train in streams.spikes])
         counts = count_spikes(streams.spikes, grid)[:, kept]

@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -56,6 +57,16 @@ def make_recording(
     )
     check_recording(recording)
     return recording
+
+
+def with_origin(recording: xr.Dataset, source: str, settings: dict[str, Any]) -> xr.Dataset:
+    """Note the source and the settings. A saved recording keeps its own, with any later choices added."""
+    given = {key: value for key, value in settings.items() if value is not None}
+    if "settings" in recording.attrs:
+        applied = ("behavior", "lfp", "spikes", "channels", "units", "start", "stop")
+        given = json.loads(recording.attrs["settings"]) | {key: given[key] for key in applied if key in given}
+    given["bin_width"] = float(recording.attrs["bin_width"])
+    return recording.assign_attrs(source=recording.attrs.get("source", source), settings=json.dumps(given))
 
 
 def check_recording(recording: xr.Dataset) -> None:

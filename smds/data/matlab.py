@@ -9,11 +9,13 @@ from scipy import sparse
 from scipy.io import loadmat
 from scipy.io.matlab import MatReadError
 
-from smds.data.formats import check_whole
-from smds.data.refusals import check_memory, parsing
+from smds.data.formats import check_whole, identify
+from smds.data.refusals import DataError, check_memory, parsing
 
 
 def load_version_5(path: Path, **options: Any) -> dict[str, Any]:
+    if identify(path) != "mat5":
+        raise DataError("This is not a MATLAB 5 file. Check the path, or save it from MATLAB with -v7.")
     check_whole(path)
     with parsing("The MATLAB file", MatReadError, UnboundLocalError), path.open("rb") as file:
         return loadmat(file, **options)
@@ -33,7 +35,7 @@ def arrays_of_version_5(path: Path) -> dict[str, Any]:
 
 def nodes_of_version_73(group: h5py.Group) -> dict[str, Any]:
     """Every variable, unread, with a structure's fields as structure/field."""
-    nodes = {}
+    nodes: dict[str, Any] = {}
     for name in group:
         node = group[name]
         if name.startswith("#"):

@@ -101,10 +101,14 @@ def _is_behavior(path: str, series: TimeSeries) -> bool:
 
 def _spike_trains(units: Units) -> list[SpikeTrain]:
     times = _ragged(units, "spike_times")
-    observed = _ragged(units, "obs_intervals") if "obs_intervals" in units else [np.empty(0)] * len(times)
+    if "obs_intervals" not in units:
+        return [SpikeTrain(str(label), spikes) for label, spikes in zip(units.id[:], times, strict=True)]
+    observed = _ragged(units, "obs_intervals")
     return [
         # A unit that fired was observed, even if its list of intervals was left empty.
-        SpikeTrain(str(label), spikes, intervals.reshape(-1, 2) if intervals.size else None)
+        SpikeTrain(
+            str(label), spikes, None if spikes.size and not intervals.size else intervals.reshape(-1, 2)
+        )
         for label, spikes, intervals in zip(units.id[:], times, observed, strict=True)
     ]
 

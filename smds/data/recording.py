@@ -1,8 +1,5 @@
 """Reading a recording from any supported file, and saving one."""
 
-import json
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -12,8 +9,8 @@ import xarray as xr
 from smds.data.arrays import read_arrays
 from smds.data.choices import Names
 from smds.data.formats import identify
-from smds.data.layout import check_recording
-from smds.data.refusals import DataError
+from smds.data.layout import check_recording, with_origin
+from smds.data.refusals import naming
 from smds.data.reshaping import keep_named, reshape
 from smds.data.settings import Settings
 from smds.files import PathLike, read_netcdf, write_netcdf
@@ -67,24 +64,3 @@ def read_recording(
 
 def write_recording(recording: xr.Dataset, path: PathLike) -> None:
     write_netcdf(recording, path, "recording")
-
-
-def with_origin(recording: xr.Dataset, source: str, settings: dict[str, Any]) -> xr.Dataset:
-    """Note the source and the settings. A saved recording keeps its own, with any later choices added."""
-    given = {key: value for key, value in settings.items() if value is not None}
-    if "settings" in recording.attrs:
-        applied = ("behavior", "lfp", "spikes", "channels", "units", "start", "stop")
-        given = json.loads(recording.attrs["settings"]) | {key: given[key] for key in applied if key in given}
-    given["bin_width"] = float(recording.attrs["bin_width"])
-    return recording.assign_attrs(source=recording.attrs.get("source", source), settings=json.dumps(given))
-
-
-@contextmanager
-def naming(file: Path) -> Iterator[None]:
-    """Check that a file exists, and put its name before any refusal."""
-    if not file.is_file():
-        raise DataError(f"{file} is {'a folder' if file.is_dir() else 'not there'}. Give the path of a file.")
-    try:
-        yield
-    except DataError as error:
-        raise DataError(f"{file}: {error}") from error

@@ -34,6 +34,7 @@ class DataError(ValueError):
 @contextmanager
 def parsing(what: str, *more_errors: type[Exception]) -> Iterator[None]:
     """Turn a library's complaint about the bytes of `what` into a message for the user."""
+    complaints = _PARSER_ERRORS + more_errors
     try:
         yield
     except (DataError, PermissionError):
@@ -42,12 +43,23 @@ def parsing(what: str, *more_errors: type[Exception]) -> Iterator[None]:
         raise DataError(
             f"{what} does not fit in memory, or is damaged ({error}). Copy it again, or use a larger machine."
         ) from error
-    except (*_PARSER_ERRORS, *more_errors) as error:
+    except complaints as error:
         cause = str(error.args[-1] if error.args else type(error).__name__)[:200]
         raise DataError(
             f"{what} is truncated, damaged or laid out in another way ({cause}). "
             "Copy, download or export it again."
         ) from error
+
+
+@contextmanager
+def naming(file: Path) -> Iterator[None]:
+    """Check that a file exists, and put its name before any refusal."""
+    if not file.is_file():
+        raise DataError(f"{file} is {'a folder' if file.is_dir() else 'not there'}. Give the path of a file.")
+    try:
+        yield
+    except DataError as error:
+        raise DataError(f"{file}: {error}") from error
 
 
 def check_memory(n_bytes: float, what: str, remedy: str) -> None:
