@@ -2,13 +2,15 @@
 
 import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from smds.data.refusals import DataError, check_memory
 from smds.data.streams import Signal, SpikeTrain
 
-_TIE = 1e-6  # of a bin: 0.03 / 0.01 falls just short of 3
+# Times this near, in seconds, are the same: 0.03 / 0.01 falls short of 3, and Unix times are coarser still.
+_TIE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,7 @@ class Grid:
 
     @classmethod
     def covering(cls, start: float, stop: float, width: float) -> "Grid":
-        first, last = (int(np.floor(time / width + _TIE)) for time in (start, stop))
+        first, last = (int(_bin_number(time, width)) for time in (start, stop))
         return cls(first, last - first + 1, width)
 
     @property
@@ -33,20 +35,20 @@ class Grid:
         return self.end_numbers * self.width
 
     def count(self, times: np.ndarray) -> np.ndarray:
-        bins = np.floor(times / self.width + _TIE) - self.first
+        bins = _bin_number(times, self.width) - self.first
         return np.bincount(bins[(bins >= 0) & (bins < self.size)].astype(np.int64), minlength=self.size)
 
     def inside(self, intervals: np.ndarray) -> np.ndarray:
         """Which bins lie wholly within the union of the intervals."""
-        starts, stops = _merged(intervals, _TIE * self.width)
-        latest = np.searchsorted(starts, self.ends - (1 - _TIE) * self.width)
-        return self.ends - _TIE * self.width <= np.append(-np.inf, stops)[latest]
+        starts, stops = _merged(intervals, _TIE)
+        latest = np.searchsorted(starts, self.ends - self.width + _TIE)
+        return self.ends - _TIE <= np.append(-np.inf, stops)[latest]
 
     def touching(self, intervals: np.ndarray, reach: float) -> np.ndarray:
         """For which bins the `reach` seconds up to their end overlap any of the intervals."""
         starts, stops = _merged(intervals, 0)
-        latest = np.searchsorted(starts, self.ends - _TIE * self.width)
-        return self.ends - reach + _TIE * self.width < np.append(-np.inf, stops)[latest]
+        latest = np.searchsorted(starts, self.ends - _TIE)
+        return self.ends - reach + _TIE < np.append(-np.inf, stops)[latest]
 
 
 def count_spikes(trains: list[SpikeTrain], grid: Grid) -> np.ndarray:
@@ -96,6 +98,10 @@ def _while_recorded(trains: list[SpikeTrain], grid: Grid, n_spikes: int = 50) ->
             stacklevel=2,
         )
     return recorded
+
+
+def _bin_number(time: Any, width: float) -> Any:
+    return np.floor((time + _TIE) / width)
 
 
 def _merged(intervals: np.ndarray, slack: float) -> tuple[np.ndarray, np.ndarray]:

@@ -20,7 +20,7 @@ SETTINGS = Settings(window=0.256, remove_offset=False, average_decibels=True).up
 FRAME = 0.01  # s between samples of behaviour
 LFP_RATE = 2000  # Hz
 _PER_FRAME = round(LFP_RATE * FRAME)
-_MAINS = (58, 62)  # Hz
+_MAINS_FILTER = signal.butter(2, (58, 62), "bandstop", fs=LFP_RATE, output="sos")
 
 
 def read_session(path: Path, element: int) -> Streams:
@@ -36,7 +36,7 @@ def read_session(path: Path, element: int) -> Streams:
         trials = [trial for trial in subject["Trial"].ravel() if trial["Time"].size]
         clock = _clock(trials)
         times = clock.time(np.arange(clock.n_samples))
-        observed = np.array([times[[run[0], run[-1]]] + [0, FRAME] for run in _runs(times, FRAME)])
+        observed = np.array([times[[run[0], run[-1]]] + [0, FRAME] for run in _runs(times)])
         electrodes = subject["Special"].ravel()[0]["NeuronMapping"][:, 0]
         return Streams(
             spikes=_multiunit(trials, electrodes, observed),
@@ -54,9 +54,9 @@ def _clock(trials: list[Any]) -> StampedClock:
     return clock
 
 
-def _runs(times: np.ndarray, period: float) -> list[np.ndarray]:
+def _runs(times: np.ndarray, longest_step: float = 1.5 * FRAME) -> list[np.ndarray]:
     """The indices of each stretch that has no gap."""
-    return np.split(np.arange(len(times)), np.flatnonzero(np.diff(times) > GAP * period) + 1)
+    return np.split(np.arange(len(times)), np.flatnonzero(np.diff(times) > longest_step) + 1)
 
 
 def _entries(trial: Any, field: str) -> list[np.ndarray]:
@@ -96,7 +96,7 @@ def _lfp(trials: list[Any]) -> Signal | None:
         blocks.append(block[own])
         stamps.append(times[own])
     data, times = np.concatenate(blocks), np.concatenate(stamps)
-    for run in _runs(times, 1 / LFP_RATE):
+    for run in _runs(times, GAP / LFP_RATE):
         for column in data[run[0] : run[-1] + 1].T:
             _remove_mains(column)
     return Signal("LFP", data, StampedClock(times, "LFP"), [f"LFP {entry + 1}" for entry in entries])
@@ -118,15 +118,12 @@ def _lfp_block(traces: list[np.ndarray], n_frames: int, start: float) -> np.ndar
     return block
 
 
-_STOP_FILTER = signal.butter(2, _MAINS, "bandstop", fs=LFP_RATE, output="sos")
-
-
 def _remove_mains(trace: np.ndarray) -> None:
     """Filter in place and causally, starting afresh after missing samples."""
     edges = np.flatnonzero(np.diff(np.isfinite(trace), prepend=False, append=False))
     for start, stop in edges.reshape(-1, 2):
         raw = trace[start:stop].astype(float)
-        filtered = signal.sosfilt(_STOP_FILTER, raw - raw[0]) + raw[0]
+        filtered = signal.sosfilt(_MAINS_FILTER, raw - raw[0]) + raw[0]
         # The filter's ringing must not make a flat stretch look alive.
         changes = np.cumsum(np.diff(raw, prepend=raw[0]) != 0)
         flat = changes == changes[np.maximum(np.arange(len(raw)) - _PER_FRAME, 0)]
@@ -146,7 +143,7 @@ def _movement(trials: list[Any], times: np.ndarray, clock: StampedClock) -> Sign
         position = np.concatenate(
             [
                 integrate.cumulative_trapezoid(np.nan_to_num(velocity[run]), times[run], axis=0, initial=0)
-                for run in _runs(times, FRAME)
+                for run in _runs(times)
             ]
         )
         position[np.isnan(velocity)] = np.nan

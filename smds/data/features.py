@@ -78,7 +78,7 @@ def _grid(streams: Streams, settings: Settings) -> Grid:
     if settings.start is not None:
         start = max(start, settings.start)
     if settings.stop is not None:
-        stop = min(stop, settings.stop - 1e-3 * width)
+        stop = min(stop, settings.stop - width / 2)
     if start > stop:
         raise DataError(f"No data lie between start and stop ({described}). Give them on the file's clock.")
     n_bins = (stop - start) / width

@@ -34,7 +34,7 @@ def open_session(mat: Path, nwb: Path) -> Iterator[Streams]:
         (first, last), (start, stop) = broadband.span, streams.behavior[0].span
         if last < start or stop < first:
             raise DataError(
-                f"The broadband runs from {first:g} to {last:g} s, and the .mat from {start:g} to {stop:g} s. "
+                f"The broadband runs from {first:g} to {last:g} s, the .mat from {start:g} to {stop:g} s. "
                 "Check that both files are of this session."
             )
         yield replace(streams, lfp=broadband)

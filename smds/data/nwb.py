@@ -76,12 +76,14 @@ def _streams(nwb: NWBFile, names: Names) -> Streams:
 
 
 def _path(container: Any) -> str:
-    """The names of the containers around an object, such as behavior/Position/position."""
+    """Where an object lies in the file, such as processing/behavior/Position/position."""
     if container.parent is None:
         return ""
     if isinstance(container.parent, NWBFile):
-        acquired = container.parent.acquisition.get(container.name) is container
-        return f"acquisition/{container.name}" if acquired else container.name
+        for section in ("acquisition", "processing", "analysis", "stimulus", "scratch"):
+            if getattr(container.parent, section).get(container.name) is container:
+                return f"{section}/{container.name}"
+        return container.name
     return f"{_path(container.parent)}/{container.name}"
 
 

@@ -77,8 +77,8 @@ def _time(key: str, value: Any) -> float:
 
 
 def _duration(key: str, value: Any) -> float:
-    if _time(key, value) < 1e-6:
-        raise DataError(f"{key} is {value!r}. Give a positive number of seconds, such as 0.05.")
+    if _time(key, value) < 1e-4:
+        raise DataError(f"{key} is {value!r}. Give a positive number of seconds, at least 0.0001.")
     return float(value)
 
 

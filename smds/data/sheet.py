@@ -93,6 +93,8 @@ def _row(cells: dict[str, str], folder: Path, place: str) -> Row:
     for column in ("name", "path"):
         if not cells.get(column):
             raise ValueError(f"{place} has no {column}. Fill it in, or remove the line.")
+    if any("\n" in cells.get(column, "") for column in COLUMNS):
+        raise ValueError(f"{place}: a cell runs over several lines. Close its quotation mark, or remove it.")
     text = {
         column: unicodedata.normalize("NFC", cells.get(column, "")).replace("\xa0", " ") for column in COLUMNS
     }
