@@ -23,14 +23,24 @@ METRICS_COLUMNS = [
 LATENT_TRACES_COLUMNS = ["dataset", "method", "time", "variable", "value"]
 BEHAVIOR_TRACES_COLUMNS = ["group", "dataset", "fold", "synthetic", "method", "time", "variable", "value"]
 NOTES_COLUMNS = ["group", "dataset", "note"]
+STATISTICS_COLUMNS = [
+    *("figure", "family", "study", "group", "synthetic", "metric", "method", "baseline"),
+    *("base", "n_base_channels", "n_added_channels", "dropped_fraction", "modalities", "n", "n_missing"),
+    *("mean", "baseline_mean", "difference", "ci_low", "ci_high", "rank_correlation"),
+    *("alternative", "p_value", "p_adjusted", "alpha", "significant"),
+]
+CLAIMS_COLUMNS = [
+    *("id", "section", "figure", "claim", "paper", "measure", "ours", "ci_low", "ci_high", "p_adjusted"),
+    *("verdict", "full_scale", "scale", "comparison", "n", "n_comparisons", "n_reproduced", "note"),
+]
 
 # A column's name gives its type, in every table: the values never do, or 007 would become 7.
-FLAGS = {"synthetic", "saw_behavior", "significant"}
+FLAGS = {"synthetic", "saw_behavior", "significant", "chosen", "full_scale"}
 INTEGERS = {"fold", "draw", "n"}  # and every name that starts with n_
 FLOATS = {
     *("value", "tau", "dropped_fraction", "time", "score"),
     *("mean", "baseline_mean", "difference", "ci_low", "ci_high", "p_value", "p_adjusted", "alpha"),
-    *("ours", "paper_value", "paper_p", "x"),
+    *("rank_correlation", "ours", "x"),
 }
 FLAG_VALUES = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False}
 
