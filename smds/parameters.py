@@ -102,9 +102,11 @@ def _checked_array(name: str, given: object, sizes: dict[str, int]) -> np.ndarra
 def _check_covariance(name: str, value: np.ndarray) -> None:
     variances = np.diagonal(value, axis1=-2, axis2=-1)
     if (variances > 0).all():
+        if np.count_nonzero(value) == variances.size:
+            return
         deviations = np.sqrt(variances)
         correlation = value / deviations[..., :, None] / deviations[..., None, :]
-        symmetric = np.allclose(correlation, correlation.mT, atol=1e-8)
+        symmetric = np.abs(correlation - correlation.mT).max() < 1e-6
         if symmetric and (np.linalg.eigvalsh(correlation) > 0).all():
             return
     raise ValueError(f"{name} must be symmetric and positive definite.")

@@ -1,0 +1,128 @@
+"""Consecutive trials that one thread takes through the kernels."""
+
+from functools import cached_property
+from threading import Event
+
+import numpy as np
+
+from smds.inference.fields import FieldModel, FieldRows, blank_evidence
+from smds.inference.filtering import (
+    Beliefs,
+    Forecasts,
+    blank_beliefs,
+    blank_forecasts,
+    collapse_bins,
+    filter_bins,
+    filter_workspace,
+)
+from smds.inference.layout import blank
+from smds.inference.moments import add_pattern_moments, add_rate_sums, n_terms, rate_workspace
+from smds.inference.smoothing import StateSums, blank_sums, smooth_bins, smoother_workspace
+from smds.inference.system import CUBATURE, System
+
+_OPERATIONS_A_CALL = 5e8  # compiled code cannot hear Ctrl-C, so a call is kept to a fraction of a second
+
+
+class Batch:
+    """Holds the trials' data and the latest beliefs about them."""
+
+    def __init__(self, counts: np.ndarray, fields: FieldRows, lengths: list[int], cancelled: Event) -> None:
+        """`counts` is float32 with NaN where missing. Once `cancelled` is set, work stops early."""
+        self.counts, self.fields, self.lengths = counts, fields, lengths
+        self._cancelled = cancelled
+        self._is_first = np.zeros(len(counts), bool)
+        self._is_first[np.cumsum([0, *lengths[:-1]])] = True
+        self.beliefs: Beliefs = blank_beliefs(0, 0, 0)
+        self._span = 1
+
+    def filter(
+        self, system: System, field_model: FieldModel, forecasts: Forecasts | None = None
+    ) -> tuple[float, int]:
+        """Returns the log-likelihood, and the number of bins in which the cubature fell back."""
+        (n_bins, n_units), (m, d, _) = self.counts.shape, system.dynamics_t.shape
+        if self.beliefs.cov.shape[:3] != (n_bins, m, d):
+            self.release()
+            self.beliefs = blank_beliefs(n_bins, m, d)
+        cubature_operations = n_units**2 * (n_units / 6 + 4 * d) if system.update == CUBATURE else 0
+        self._span = 1 + int(
+            _OPERATIONS_A_CALL / m / (6 * m * d**3 + 3 * n_units * (d + 8) ** 2 + cubature_operations)
+        )
+
+        evidence = blank_evidence(self.fields, m, d)
+        field_model.evaluate(evidence, self.fields, blank(d + 1, self.fields.values.shape[1]))
+        forecasts = forecasts or blank_forecasts(0, m, d, n_units)
+        work = filter_workspace(system)
+        log_likelihood, n_fallbacks = -self._log_factorials, 0
+        for start, stop in self._spans():
+            self._check()
+            gained, fallbacks = filter_bins(
+                self.beliefs, forecasts, system, self.counts, evidence, self._is_first, start, stop, work
+            )
+            log_likelihood += gained
+            n_fallbacks += fallbacks
+        return log_likelihood, n_fallbacks
+
+    def smooth(self, system: System) -> StateSums:
+        """Turn filtered beliefs into smoothed ones."""
+        _, m, d, _ = self.beliefs.cov.shape
+        sums, work = blank_sums(m, d), smoother_workspace(m, d)
+        for start, stop in reversed(self._spans()):
+            self._check()
+            smooth_bins(self.beliefs, sums, system, self._is_first, start, stop, work)
+        return sums._replace(
+            **{
+                name: getattr(sums, name)[..., :d]
+                for name in sums._fields
+                if name not in ("switches", "first_regime")
+            }
+        )
+
+    def collapsed_cov(self) -> np.ndarray:
+        """The state's covariance in each bin, over all regimes."""
+        n_bins, _, d, _ = self.beliefs.cov.shape
+        cov = np.empty((n_bins, d, d))
+        collapse_bins(cov, self.beliefs, blank(d, d), blank(2, d))
+        return cov
+
+    def rate_sums(self, coefficients: np.ndarray, all_terms: bool) -> tuple[np.ndarray, np.ndarray]:
+        """The two sums of `add_rate_sums`; unless `all_terms`, just the total rate."""
+        (_, m, d, _), n_units = self.beliefs.cov.shape, self.counts.shape[1]
+        rates = blank(m, n_terms(d)[1] if all_terms else 1, n_units)
+        counts = blank(m, 1 + d if all_terms else 0, n_units)
+        work = rate_workspace(d, n_units)
+        for start, stop in self._spans():
+            self._check()
+            add_rate_sums(rates, counts, coefficients, self.beliefs, self.counts, start, stop, work)
+        return rates[..., :n_units], counts[..., :n_units]
+
+    def field_moments(self) -> tuple[np.ndarray, np.ndarray]:
+        """With z = (x, 1): Σ γ E[z zᵀ] for each (pattern, regime), and γ E[z] for each (regime, row)."""
+        (_, m, d, _), rows = self.beliefs.cov.shape, self.fields
+        sums, regressors = blank(len(rows.masks), m, d + 1, d), np.empty((m, len(rows.values), d + 1))
+        add_pattern_moments(sums, regressors, self.beliefs, rows.row, rows.pattern)
+        moments = np.empty((len(rows.masks), m, d + 1, d + 1))
+        moments[..., :d] = sums[..., :d]
+        moments[..., :d, d] = sums[..., d, :d]
+        for j in range(m):
+            moments[:, j, d, d] = np.bincount(rows.pattern, regressors[j, :, d], len(rows.masks))
+        return moments, regressors
+
+    def release(self) -> None:
+        self.beliefs = blank_beliefs(0, 0, 0)
+
+    @cached_property
+    def squared_fields(self) -> np.ndarray:
+        return self.fields.values**2
+
+    @cached_property
+    def _log_factorials(self) -> float:
+        frequencies = np.bincount(self.counts[self.counts > 1].astype(np.int64), minlength=2)
+        return float(frequencies[1:] @ np.log(np.arange(1, len(frequencies))).cumsum())
+
+    def _spans(self) -> list[tuple[int, int]]:
+        n_bins = len(self.counts)
+        return [(start, min(start + self._span, n_bins)) for start in range(0, n_bins, self._span)]
+
+    def _check(self) -> None:
+        if self._cancelled.is_set():
+            raise KeyboardInterrupt

@@ -1,0 +1,137 @@
+"""What the fields say about the state. They enter the filter only through CᵀR⁻¹C, CᵀR⁻¹y and yᵀR⁻¹y."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from smds.inference.compiler import kernel
+from smds.inference.layout import blank, padded
+from smds.inference.linalg import Array, combine, dot, multiply, scale_columns
+from smds.parameters import Parameters
+
+
+class FieldRows(NamedTuple):
+    """The bins in which some feature was observed, grouped by which."""
+
+    row: Array  # (bins,) each bin's row, or -1
+    values: Array  # (rows, F), zero where missing
+    pattern: Array  # (rows,)
+    masks: Array  # (patterns, F) bool
+
+
+class FieldEvidence(NamedTuple):
+    """τ log p(y | x) = constant + scoreᵀx − ½ xᵀ precision x, for each row and regime."""
+
+    row: Array
+    pattern: Array
+    constant: Array  # (rows, M)
+    score: Array  # (rows, M, d)
+    precision: Array  # (patterns, M, d, d)
+
+
+def field_rows(bins: Array, values: Array, n_bins: int) -> FieldRows:
+    """Group `values`, the fields in the given bins with NaN where missing."""
+    observed = ~np.isnan(values)
+    row = np.full(n_bins, -1)
+    row[bins] = np.arange(len(bins))
+    if observed.all():
+        return FieldRows(row, np.array(values, order="C"), np.zeros(len(bins), np.int64), observed[:1].copy())
+    bits = np.ascontiguousarray(np.packbits(observed, axis=1))
+    _, first, pattern = np.unique(
+        bits.view(f"V{bits.shape[1]}").ravel(), return_index=True, return_inverse=True
+    )
+    filled = np.ascontiguousarray(np.where(observed, values, 0.0))
+    return FieldRows(row, filled, pattern, np.ascontiguousarray(observed[first]))
+
+
+def rows_by_pattern(rows: FieldRows) -> list[Array]:
+    counts = np.bincount(rows.pattern, minlength=len(rows.masks))
+    return np.split(np.argsort(rows.pattern, kind="stable"), np.cumsum(counts))[:-1]
+
+
+def blank_evidence(rows: FieldRows, n_regimes: int, d: int) -> FieldEvidence:
+    n_rows, n_patterns = len(rows.values), len(rows.masks)
+    constant = np.zeros((n_rows, n_regimes))
+    return FieldEvidence(
+        rows.row, rows.pattern, constant, blank(n_rows, n_regimes, d), blank(n_patterns, n_regimes, d, d)
+    )
+
+
+class FieldModel:
+    """Turns rows of fields into evidence."""
+
+    def __init__(self, parameters: Parameters, tau: float) -> None:
+        p = self._parameters = parameters
+        self._tau = tau
+        variances = np.diagonal(p.field_cov, axis1=1, axis2=2)
+        self._is_diagonal = np.count_nonzero(p.field_cov) == variances.size
+        scales = np.sqrt(tau / variances)
+        weights = p.field_weights * scales[..., None]
+        log_norms = -0.5 * tau * np.log(2 * math.pi * variances)
+        self._whitened = (p.field_bias.copy(), scales, log_norms, padded(weights), padded(weights.mT))
+        self._whiteners: dict[bytes, tuple[Array, Array]] = {}
+
+    def evaluate(self, out: FieldEvidence, rows: FieldRows, spare: Array) -> None:
+        """`spare` is a blank (d + 1, F) array."""
+        if self._is_diagonal:
+            _diagonal_evidence(*out[2:], *rows[1:], *self._whitened, spare)
+            return
+        p, d = self._parameters, self._parameters.n_latents
+        for pattern, members in enumerate(rows_by_pattern(rows)):
+            mask = rows.masks[pattern]
+            whitener, log_norm = self._whitener(mask)
+            weights = whitener @ p.field_weights[:, mask]
+            residuals = (rows.values[np.ix_(members, mask)] - p.field_bias[:, None, mask]) @ whitener.mT
+            out.constant[members] = log_norm - 0.5 * np.einsum("jtf,jtf->tj", residuals, residuals)
+            out.score[members, :, :d] = (residuals @ weights).swapaxes(0, 1)
+            out.precision[pattern, :, :, :d] = weights.mT @ weights
+
+    def _whitener(self, mask: Array) -> tuple[Array, Array]:
+        """√τ L⁻¹ for the observed block L Lᵀ of each R, and the density's constant. The last is kept."""
+        key = mask.tobytes()
+        found = self._whiteners.get(key)
+        if found is None:
+            cov = self._parameters.field_cov[:, mask][:, :, mask]
+            deviations = np.sqrt(np.diagonal(cov, axis1=1, axis2=2))
+            root = np.linalg.cholesky(cov / deviations[:, :, None] / deviations[:, None, :])
+            pivots = np.diagonal(root, axis1=1, axis2=2) * deviations
+            log_norm = -self._tau * np.log(math.sqrt(2 * math.pi) * pivots).sum(axis=1)
+            found = math.sqrt(self._tau) * np.linalg.inv(root) / deviations[:, None, :], log_norm
+            self._whiteners = {key: found}
+        return found
+
+
+@kernel
+def _diagonal_evidence(
+    constant: Array,
+    score: Array,
+    precision: Array,
+    values: Array,
+    pattern: Array,
+    masks: Array,
+    bias: Array,
+    scales: Array,
+    log_norms: Array,
+    weights: Array,
+    weights_t: Array,
+    spare: Array,
+) -> None:
+    line, masked_weights = spare[0], spare[1:]
+    for j in range(len(bias)):
+        for k in range(len(masks)):
+            for f in range(masks.shape[1]):
+                line[f] = masks[k, f]
+            scale_columns(masked_weights, weights_t[j], line)
+            multiply(precision[k, j], masked_weights, weights[j])
+        log_norm, last_pattern = 0.0, -1
+        for r in range(len(values)):
+            mask = masks[pattern[r]]
+            if pattern[r] != last_pattern:
+                log_norm, last_pattern = 0.0, pattern[r]
+                for f in range(len(mask)):
+                    log_norm += mask[f] * log_norms[j, f]
+            for f in range(len(mask)):
+                line[f] = mask[f] * (values[r, f] - bias[j, f]) * scales[j, f]
+            combine(score[r, j], line, weights[j])
+            constant[r, j] = log_norm - 0.5 * dot(line, line)

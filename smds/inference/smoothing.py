@@ -1,0 +1,126 @@
+"""The switching smoother (eq. 33, each pair of regimes with its own prediction), and the sums of eq. 37."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from smds.inference.compiler import inlined, kernel
+from smds.inference.filtering import Beliefs
+from smds.inference.gaussians import collapse, origins, predict
+from smds.inference.layout import blank
+from smds.inference.linalg import (
+    Array,
+    add,
+    add_moment,
+    add_row,
+    clear,
+    combine,
+    invert,
+    multiply,
+    multiply_add,
+)
+from smds.inference.system import System
+
+
+class StateSums(NamedTuple):
+    """Sums over bins, each weighted by the probability of the regime in that bin."""
+
+    current: Array  # (M, d, d) of E[xₜ xₜᵀ]
+    cross: Array  # (M, d, d) of E[xₜ xₜ₋₁ᵀ]
+    previous: Array  # (M, d, d) of E[xₜ₋₁ xₜ₋₁ᵀ]
+    switches: Array  # (M, M) from the row's regime to the column's
+    first_regime: Array  # (M,), over trials
+    initial_mean: Array  # (d,) of E[x₀], over trials
+    initial_moment: Array  # (d, d) of E[x₀ x₀ᵀ], over trials
+
+
+class Workspace(NamedTuple):
+    joint: Array  # [j, i] = P(now j, before i | all bins)
+    onward: Array  # P(now j | before i, all bins)
+    pair_mean: Array  # for each regime now, of the state before
+    pair_cov: Array
+    mean: Array  # predicted
+    spare_row: Array
+    spare_rows: Array
+    cov: Array  # predicted
+    inverse: Array
+    lagged_cov: Array
+    gain_t: Array  # Jᵀ
+    cross_cov: Array
+
+
+def blank_sums(m: int, d: int) -> StateSums:
+    return StateSums._make([*blank(3, m, d, d), np.zeros((m, m)), np.zeros(m), blank(d), blank(d, d)])
+
+
+def smoother_workspace(m: int, d: int) -> Workspace:
+    return Workspace._make(
+        [
+            np.zeros((m, m)),
+            np.zeros(m),
+            blank(m, d),
+            blank(m, d, d),
+            *blank(2, d),
+            blank(2, d),
+            *blank(5, d, d),
+        ]
+    )
+
+
+@inlined
+def _look_back(
+    work: Workspace, system: System, j: int, mean: Array, cov: Array, later_mean: Array, later_cov: Array
+) -> None:
+    """One Rauch–Tung–Striebel step under regime j, into pair_mean[j], pair_cov[j] and cross_cov."""
+    predict(work.mean, work.cov, work.lagged_cov, mean, cov, system.dynamics_t[j], system.dynamics_cov[j])
+    if math.isnan(invert(work.inverse, work.cov, work.spare_rows)):
+        clear(work.inverse)
+    multiply(work.gain_t, work.inverse, work.lagged_cov)
+    add_row(work.spare_row, later_mean, -1.0, work.mean)
+    combine(work.pair_mean[j], work.spare_row, work.gain_t)
+    add_row(work.pair_mean[j], work.pair_mean[j], 1.0, mean)
+    multiply(work.cross_cov, later_cov, work.gain_t)
+    # (Λ_smoothed − Λ_predicted) Jᵀ, since Λ_predicted Jᵀ = A Λ.
+    add(work.lagged_cov, work.cross_cov, -1.0, work.lagged_cov)
+    multiply_add(work.pair_cov[j], cov, work.gain_t.T, work.lagged_cov)
+
+
+@kernel
+def smooth_bins(
+    beliefs: Beliefs, sums: StateSums, system: System, is_first: Array, start: int, stop: int, work: Workspace
+) -> None:
+    """Going back from `stop` to `start`, add each bin to the sums and smooth the one before it in place."""
+    n_regimes = len(work.onward)
+    for t in range(stop - 1, start - 1, -1):
+        prob, means, covs = beliefs.prob[t], beliefs.mean[t], beliefs.cov[t]
+        first = is_first[t]
+        for j in range(n_regimes):
+            add_moment(sums.current[j], prob[j], covs[j], means[j], means[j])
+            if first:
+                work.joint[j, 0] = 1.0
+            else:
+                origins(work.joint[j], beliefs.prob[t - 1], system.transition, j)
+
+        for i in range(1 if first else n_regimes):
+            mean = system.initial_mean if first else beliefs.mean[t - 1, i]
+            cov = system.initial_cov if first else beliefs.cov[t - 1, i]
+            total = 0.0
+            for j in range(n_regimes):
+                _look_back(work, system, j, mean, cov, means[j], covs[j])
+                weight, pair_mean = work.joint[j, i] * prob[j], work.pair_mean[j]
+                add_moment(sums.cross[j], weight, work.cross_cov, means[j], pair_mean)
+                add_moment(sums.previous[j], weight, work.pair_cov[j], pair_mean, pair_mean)
+                if first:
+                    sums.first_regime[j] += weight
+                    add_row(sums.initial_mean, sums.initial_mean, weight, pair_mean)
+                    add_moment(sums.initial_moment, weight, work.pair_cov[j], pair_mean, pair_mean)
+                else:
+                    sums.switches[i, j] += weight
+                work.onward[j] = weight
+                total += weight
+            if not first:
+                for j in range(n_regimes):
+                    work.onward[j] = work.onward[j] / total if total > 0.0 else prob[j]
+                beliefs.prob[t - 1, i] = min(total, 1.0)
+                collapse(mean, cov, work.onward, work.pair_mean, work.pair_cov, work.spare_row)

@@ -1,0 +1,1 @@
+"""Learning parameters: screening the data, starts, the M-step and the EM loop."""

@@ -1,0 +1,102 @@
+"""Keeping a fit's progress on disk, so that it can resume."""
+
+import hashlib
+import time
+import warnings
+from dataclasses import asdict
+from pathlib import Path
+from threading import Lock
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from smds.files import PathLike, read_netcdf, write_netcdf
+from smds.observations import Observations
+from smds.parameters import DIMENSIONS, Parameters
+from smds.settings import Settings
+
+_SECONDS_BETWEEN_WRITES = 5.0
+
+
+class Progress(NamedTuple):
+    """All that the next iteration of one restart depends on, and what the last one found."""
+
+    parameters: Parameters
+    history: tuple[float, ...] = ()
+    n_fallbacks: int = 0
+    occupancy: tuple[float, ...] = ()
+
+
+class Checkpoint:
+    """The progress of every restart, in one file. Without a path, nothing is kept."""
+
+    def __init__(self, path: PathLike | None, data: Observations, settings: Settings) -> None:
+        self._path = None if path is None else Path(path)
+        self._lock, self._written_at = Lock(), time.monotonic()
+        self.seed = settings.draw_seed()
+        self.restarts: dict[int, Progress] = {}
+        if self._path:
+            self._fingerprint = _fingerprint(data, settings, self.seed)
+            if self._path.exists():
+                self._resume(self._path)
+
+    def record(self, restart: int, progress: Progress) -> None:
+        with self._lock:
+            self.restarts[restart] = progress
+            if time.monotonic() - self._written_at >= _SECONDS_BETWEEN_WRITES:
+                self.write()
+
+    def write(self) -> None:
+        if not self._path or not self.restarts:
+            return
+        variables = {}
+        for restart, progress in self.restarts.items():
+            arrays = {name: getattr(progress.parameters, name) for name in DIMENSIONS}
+            for name, value in (arrays | dict(zip(Progress._fields[1:], progress[1:], strict=True))).items():
+                key = f"{name}_{restart}"
+                variables[key] = ([f"{key}_{axis}" for axis in range(np.ndim(value))], np.asarray(value))
+        dataset = xr.Dataset(variables, attrs={"fingerprint": self._fingerprint, "seed": str(self.seed)})
+        try:
+            write_netcdf(dataset, self._path, "checkpoint")
+        except OSError as error:
+            warnings.warn(f"The fit goes on without a new checkpoint: {error}", stacklevel=1)
+        self._written_at = time.monotonic()
+
+    def remove(self) -> None:
+        if self._path:
+            self._path.unlink(missing_ok=True)
+
+    def _resume(self, path: Path) -> None:
+        try:
+            saved = read_netcdf(path, "checkpoint")
+        except ValueError as error:
+            # It will be overwritten and then removed, so it must not be something else of the user's.
+            raise ValueError(
+                f"Cannot resume: {error} Delete it, or choose another checkpoint path."
+            ) from error
+        if saved.attrs["fingerprint"] != self._fingerprint:
+            warnings.warn(
+                f"{path} is from other data, settings or code, so the fit starts anew.", stacklevel=1
+            )
+            return
+        self.seed = int(saved.attrs["seed"])
+        for restart in (int(str(key).rpartition("_")[2]) for key in saved if str(key).startswith("history_")):
+            parameters = Parameters(**{name: saved[f"{name}_{restart}"].values for name in DIMENSIONS})
+            history, n_fallbacks, occupancy = (
+                saved[f"{name}_{restart}"].values for name in Progress._fields[1:]
+            )
+            self.restarts[restart] = Progress(parameters, tuple(history), int(n_fallbacks), tuple(occupancy))
+
+
+def _fingerprint(data: Observations, settings: Settings, seed: int) -> str:
+    # An unseeded fit takes over the checkpoint's seed.
+    relevant = asdict(settings) | {"random_state": None if settings.random_state is None else seed}
+    del relevant["n_jobs"], relevant["progress"]
+    digest = hashlib.sha256(f"{relevant} {data.lengths} {data.n_units} {data.n_features}".encode())
+    for array in (data.counts, data.field_bins, data.field_values):
+        digest.update(np.ascontiguousarray(array).data)
+    package = Path(__file__).parents[1]
+    for source in sorted([*package.glob("learning/*.py"), *package.glob("inference/*.py")]):
+        digest.update(source.read_bytes())
+    return digest.hexdigest()

@@ -1,0 +1,28 @@
+"""Keeping estimated covariances positive definite."""
+
+import numpy as np
+
+
+def symmetric(matrices: np.ndarray) -> np.ndarray:
+    return 0.5 * (matrices + matrices.mT)
+
+
+def floored(matrices: np.ndarray, floor: float | np.ndarray) -> np.ndarray:
+    """The nearest symmetric matrices with no eigenvalue below `floor`, which is one value or one each."""
+    matrices = symmetric(matrices)
+    values, vectors = np.linalg.eigh(matrices)
+    least = np.maximum(np.asarray(floor)[..., None], 1e-12 * values[..., -1:])
+    if (values >= least).all():
+        return matrices
+    return symmetric(vectors * np.maximum(values, least)[..., None, :] @ vectors.mT)
+
+
+def mean_variance(matrices: np.ndarray) -> np.ndarray:
+    return np.trace(matrices, axis1=-2, axis2=-1) / matrices.shape[-1]
+
+
+def regress(cross: np.ndarray, moments: np.ndarray) -> np.ndarray:
+    """cross @ inv(moments), also where rounding has made the moments singular."""
+    diagonal = np.diagonal(moments, axis1=-2, axis2=-1)
+    ridge = (1e-13 * np.abs(diagonal) + 1e-200)[..., None] * np.eye(moments.shape[-1])
+    return np.linalg.solve(moments + ridge, cross.mT).mT

@@ -1,0 +1,107 @@
+"""The EM loop, with restarts."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from tqdm.auto import tqdm
+
+from smds.files import PathLike
+from smds.inference.states import check_inference_memory
+from smds.inference.team import Team, Threads, one_blas_thread
+from smds.learning.checkpoints import Checkpoint, Progress
+from smds.learning.dynamics import occupancy
+from smds.learning.ordering import in_stable_order
+from smds.learning.random_start import random_start
+from smds.learning.screening import screen
+from smds.learning.step import expect, maximise
+from smds.memory import check_memory
+from smds.notices import describe
+from smds.observations import Observations
+from smds.parameters import Parameters
+from smds.settings import Settings
+
+_WINDOW = 10  # the stopping rule averages over this many iterations, as the likelihood is approximate
+
+
+class Fit(NamedTuple):
+    parameters: Parameters
+    history: np.ndarray
+    converged: bool
+    n_fallbacks: int
+    occupancy: np.ndarray
+    notes: list[str]  # on what was set aside
+
+
+def learn(data: Observations, settings: Settings, path: PathLike | None = None, n_trusted: int = 0) -> Fit:
+    """The best of the restarts, in the data's units. For `n_trusted`, see `screen`."""
+    at_once = min(settings.n_init, settings.n_threads)
+    _check_size(data, settings, at_once)
+    screened = screen(data, n_trusted)
+    checkpoint = Checkpoint(path, screened.data, settings)
+    bar = tqdm(
+        desc="EM",
+        total=settings.n_init * settings.max_iter,
+        initial=sum(len(progress.history) for progress in checkpoint.restarts.values()),
+        disable=not settings.progress,
+    )
+
+    def run(restart: int) -> None:
+        with Threads(settings.n_threads // at_once, restarts.cancelled) as threads:
+            team, seed = Team(screened.data, threads), [checkpoint.seed, restart]
+            for progress in _iterate(team, settings, seed, checkpoint.restarts.get(restart)):
+                checkpoint.record(restart, progress)
+                bar.update()
+
+    try:
+        with bar, one_blas_thread(), Threads(at_once) as restarts:
+            restarts.map(run, range(settings.n_init))
+            bar.total = bar.n
+    except KeyboardInterrupt:
+        checkpoint.write()
+        raise
+    best = max((checkpoint.restarts[i] for i in range(settings.n_init)), key=lambda run: run.history[-1])
+    checkpoint.remove()
+
+    parameters, n_bins = in_stable_order(screened.restore(best.parameters), np.array(best.occupancy))
+    history = np.array(best.history) - settings.tau * screened.log_jacobian / data.n_bins
+    notes = screened.notes + describe(
+        n_bins < min(1, 0.01 * data.n_bins), "regime {}".format, "empty: try fewer regimes"
+    )
+    return Fit(
+        parameters,
+        history,
+        _has_converged(best.history, settings),
+        best.n_fallbacks,
+        n_bins / data.n_bins,
+        notes,
+    )
+
+
+def _iterate(
+    team: Team, settings: Settings, seed: list[int], progress: Progress | None
+) -> Iterator[Progress]:
+    progress = progress or Progress(random_start(team.data, settings, seed))
+    while len(progress.history) < settings.max_iter and not _has_converged(progress.history, settings):
+        parameters = progress.parameters
+        log_likelihood, n_fallbacks, sums = expect(team, parameters, settings)
+        parameters = maximise(team, parameters, sums, settings)
+        history = (*progress.history, log_likelihood / team.data.n_bins)
+        progress = Progress(parameters, history, n_fallbacks, tuple(occupancy(sums)))
+        yield progress
+
+
+def _has_converged(history: tuple[float, ...], settings: Settings) -> bool:
+    if not settings.tol or len(history) <= _WINDOW:
+        return False
+    return bool(abs(history[-1] - history[-1 - _WINDOW]) < _WINDOW * settings.tol)
+
+
+def _check_size(data: Observations, settings: Settings, at_once: int) -> None:
+    m, d = settings.n_regimes, settings.n_latents
+    check_inference_memory(data, at_once * m, d)
+    check_memory(
+        8 * m * (6 * data.n_features**2 + 8 * (data.n_units + data.n_features) * d**2),
+        f"A model of {data.n_units:,} units and {data.n_features:,} features",
+        "Use fewer channels, and check that time is the first axis.",
+    )

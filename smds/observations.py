@@ -1,0 +1,203 @@
+"""Spikes and fields, checked and laid end to end."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from smds.trials import CHANNEL_AXES, Trials, check_same_bins, read_trials, variable_of
+
+_LARGEST_STORED_COUNT = 2**24  # float32 holds every whole number up to here
+
+
+class Channels(NamedTuple):
+    """What is known about the columns and the bins, beyond their number."""
+
+    units: tuple[str, ...] | None = None
+    features: tuple[str, ...] | None = None
+    bin_width: float | None = None
+
+    def unit_name(self, index: int) -> str:
+        return f"unit {self.units[index] if self.units else index}"
+
+    def feature_name(self, index: int) -> str:
+        return f"feature {self.features[index] if self.features else index}"
+
+
+@dataclass(frozen=True)
+class Observations:
+    """All trials end to end, in arrays of our own. NaN is missing."""
+
+    counts: np.ndarray  # (bins, N) float32
+    field_bins: np.ndarray  # the bins in which some feature has a sample
+    field_values: np.ndarray  # (those bins, F)
+    lengths: list[int]
+    is_list: bool
+    times: list[np.ndarray | None]
+    channels: Channels
+
+    @property
+    def n_bins(self) -> int:
+        return len(self.counts)
+
+    @property
+    def n_units(self) -> int:
+        return self.counts.shape[1]
+
+    @property
+    def n_features(self) -> int:
+        return self.field_values.shape[1]
+
+    def split(self, array: np.ndarray) -> list[np.ndarray]:
+        """An array over all bins, trial by trial."""
+        return np.split(array, np.cumsum(self.lengths)[:-1])
+
+    def with_fields(self, bins: np.ndarray, values: np.ndarray) -> "Observations":
+        sampled = ~np.isnan(values).all(axis=1)
+        if not sampled.all():
+            bins, values = bins[sampled], values[sampled]
+        return replace(self, field_bins=bins, field_values=values)
+
+    def stretches(self, spans: list[tuple[int, int]]) -> "Observations":
+        """The bins in these (start, stop) spans, which are in order. A cut begins a new trial."""
+        bins = np.concatenate([np.arange(start, stop) for start, stop in spans])
+        begins = np.isin(bins, [*np.cumsum(self.lengths), *(start for start, _ in spans)])
+        lengths = np.diff([*np.flatnonzero(begins), len(bins)]).tolist()
+        rows = np.isin(self.field_bins, bins)
+        field_bins = np.searchsorted(bins, self.field_bins[rows])
+        times: list[np.ndarray | None] = [None] * len(lengths)
+        return Observations(
+            self.counts[bins], field_bins, self.field_values[rows], lengths, True, times, self.channels
+        )
+
+
+def read_observations(recording: Any, spikes: Any, fields: Any) -> Observations:
+    bin_width = None
+    if recording is not None:
+        if spikes is not None or fields is not None:
+            raise ValueError("Give either a recording or spikes=... and fields=..., not both.")
+        spikes, fields = variable_of(recording, "spikes"), variable_of(recording, "fields")
+        bin_width = _bin_width(recording)
+    given = {
+        name: read_trials(value, name)
+        for name, value in (("spikes", spikes), ("fields", fields))
+        if value is not None
+    }
+    if len(given) == 2:
+        check_same_bins(given["spikes"], "spikes", given["fields"], "fields")
+    given = {name: trials for name, trials in given.items() if trials.width}
+    if not given:
+        raise ValueError("The data are empty. Give spikes, fields or both, with at least one channel.")
+
+    first = next(iter(given.values()))
+    n_bins = sum(first.lengths)
+    counts = _counts(given["spikes"]) if "spikes" in given else np.zeros((n_bins, 0), np.float32)
+    bins, values = _samples(given["fields"]) if "fields" in given else (np.zeros(0, int), np.zeros((0, 0)))
+    units, features = (given[name].labels if name in given else None for name in ("spikes", "fields"))
+    is_list = any(trials.is_list for trials in given.values())
+    return Observations(
+        counts, bins, values, first.lengths, is_list, first.times, Channels(units, features, bin_width)
+    )
+
+
+def check_orientation(data: Observations) -> None:
+    """Refuse training data that have far more channels than bins."""
+    for name, width, most in (
+        ("spikes", data.n_units, max(2 * data.n_bins, 49)),
+        ("fields", data.n_features, max(5 * data.n_bins, 99)),
+    ):
+        if width > most:
+            axis = CHANNEL_AXES[name]
+            raise ValueError(
+                f"{name} has {width} {axis}s but only {data.n_bins} bins, so it looks transposed. "
+                f"It must be (time, {axis}): pass {name}.T."
+            )
+
+
+def matched(
+    data: Observations, n_units: int, n_features: int, known: Channels, lenient: bool
+) -> Observations:
+    """The data with a model's columns. If `lenient`, a modality that the model lacks is dropped."""
+    if lenient and not n_units and data.n_features:
+        data = replace(data, counts=data.counts[:, :0])
+    if lenient and not n_features and data.n_units:
+        data = data.with_fields(data.field_bins, data.field_values[:, :0])
+    _check_columns("spikes", data.n_units, n_units, data.channels.units, known.units, data.lengths)
+    _check_columns(
+        "fields", data.n_features, n_features, data.channels.features, known.features, data.lengths
+    )
+    given_width = data.channels.bin_width
+    if given_width and known.bin_width and not math.isclose(given_width, known.bin_width, rel_tol=1e-6):
+        raise ValueError(
+            f"The recording has bins of {given_width:g} s, but the model was fitted on bins of "
+            f"{known.bin_width:g} s. Make the recording with the model's bin width."
+        )
+    counts = data.counts if data.n_units else np.full((data.n_bins, n_units), np.nan, np.float32)
+    values = data.field_values if data.n_features else np.zeros((0, n_features))
+    return replace(data, counts=counts, field_values=values, channels=known)
+
+
+def _check_columns(
+    name: str,
+    width: int,
+    expected: int,
+    labels: tuple[str, ...] | None,
+    known: tuple[str, ...] | None,
+    lengths: list[int],
+) -> None:
+    axis = CHANNEL_AXES[name]
+    if width and not expected:
+        raise ValueError(f"The model was fitted without {name}. Leave them out, or fit a model with them.")
+    if width and width != expected:
+        remedy = (
+            f"It looks transposed: it must be (time, {axis})."
+            if lengths[0] == expected
+            else "Give the channels that it was fitted on, with NaN for any that is lost."
+        )
+        raise ValueError(f"{name} has {width} {axis}s, but the model has {expected}. {remedy}")
+    if width and labels and known and labels != known:
+        column = next(i for i in range(width) if labels[i] != known[i])
+        raise ValueError(
+            f"Column {column} of {name} is {axis} {labels[column]!r}, but the model has {known[column]!r} there. "
+            "Give the channels that it was fitted on, in the same order, with NaN for any that is lost."
+        )
+
+
+def _counts(trials: Trials) -> np.ndarray:
+    counts = np.empty((sum(trials.lengths), trials.width), np.float32)
+    start = 0
+    for trial, array in enumerate(trials.arrays):
+        wrong = array < 0
+        if array.dtype.kind == "f":
+            wrong |= (np.floor(array) < array) | np.isinf(array)
+        if wrong.any():
+            row, column = np.argwhere(wrong)[0]
+            value = array[row, column]
+            kind = "negative" if value < 0 else "infinite" if np.isinf(value) else "fractional"
+            where = f"bin {row}, column {column}" + (f" of trial {trial}" if trials.is_list else "")
+            raise ValueError(
+                f"spikes must be counts (non-negative whole numbers), but {where} is {kind}: {value:g}. "
+                "Give raw counts for each bin, with NaN where missing. Rates and smoothed or standardised "
+                "spikes can go in as fields."
+            )
+        is_huge = array.dtype == np.float64 and (array > _LARGEST_STORED_COUNT).any()
+        counts[start : start + len(array)] = np.minimum(array, _LARGEST_STORED_COUNT) if is_huge else array
+        start += len(array)
+    return counts
+
+
+def _samples(trials: Trials) -> tuple[np.ndarray, np.ndarray]:
+    sampled = [~np.isnan(array).all(axis=1) for array in trials.arrays]
+    values = np.concatenate(
+        [array[rows] for array, rows in zip(trials.arrays, sampled, strict=True)], dtype=float
+    )
+    return np.flatnonzero(np.concatenate(sampled)), values
+
+
+def _bin_width(recording: Any) -> float | None:
+    datasets = recording if isinstance(recording, list | tuple) else [recording]
+    widths = {float(dataset.attrs["bin_width"]) for dataset in datasets if "bin_width" in dataset.attrs}
+    if widths and not math.isclose(min(widths), max(widths), rel_tol=1e-6):
+        raise ValueError(f"The recordings have different bin widths, {sorted(widths)} s. Use one for all.")
+    return min(widths, default=None)
