@@ -11,6 +11,7 @@ import xarray as xr
 from smds.data.choices import Names, choose, choose_behavior, listing, matching
 from smds.data.layout import column_labels, labelled, labelled_fields, make_recording
 from smds.data.refusals import DataError, check_memory, parsing
+from smds.data.settings import LONGEST
 
 
 def read_arrays(path: Path, file_format: str, names: Names, bin_width: float | None) -> xr.Dataset:
@@ -136,7 +137,7 @@ def _bins(
         width = fallback
     else:
         raise DataError("The bins' width is unknown. Save it as 'bin_width' in seconds, or give --bin-width.")
-    if not 1e-6 <= width < 5:
+    if not 1e-6 <= width < LONGEST:
         raise DataError(f"The bins are {width:g} s wide. Save bin_width and time in seconds, such as 0.01.")
     width = float(f"{width:.7g}")  # single precision stores 0.01 as 0.0099999998
     if times is None:

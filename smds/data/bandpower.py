@@ -10,7 +10,7 @@ import numpy as np
 from tqdm import tqdm
 
 from smds.data.clocks import GAP
-from smds.data.refusals import DataError
+from smds.data.refusals import DataError, check_memory
 from smds.data.settings import DEFAULT_BANDS, Settings
 from smds.data.streams import Signal
 
@@ -63,6 +63,7 @@ def band_power(
     power = np.full((len(ends), len(columns), len(bands)), np.nan)
     if not whole.size:
         return power
+    check_memory(32 * length * len(signal.labels), f"A window of {length:,} samples", "Shorten the window.")
     scale = np.broadcast_to(signal.scale, len(signal.labels))[columns]
     estimator = _Estimator(length, signal.clock.rate, bands, scale, settings)
     block_of_window = stops[whole] // max(1, block_values // len(signal.labels))

@@ -11,7 +11,7 @@ import numpy as np
 
 from smds.data.choices import listing
 from smds.data.clocks import StampedClock
-from smds.data.formats import identify
+from smds.data.formats import check_heaps, identify
 from smds.data.layout import column_labels
 from smds.data.matlab import read_node
 from smds.data.refusals import DataError, naming, parsing
@@ -28,6 +28,7 @@ def open_session(mat: Path, nwb: Path) -> Iterator[Streams]:
         streams = _read_mat(mat)
     with naming(nwb), ExitStack() as stack:
         identify(nwb)
+        check_heaps(nwb)
         with parsing("The broadband file"):
             series = stack.enter_context(h5py.File(nwb))["acquisition/timeseries/broadband"]
             broadband = _broadband(series, [train.label for train in streams.spikes])

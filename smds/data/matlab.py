@@ -1,5 +1,7 @@
 """Reading MATLAB files: version 5 through scipy, and version 7.3, which is HDF5, through h5py."""
 
+import subprocess
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,13 @@ def load_version_5(path: Path, **options: Any) -> dict[str, Any]:
     if identify(path) != "mat5":
         raise DataError("This is not a MATLAB 5 file. Check the path, or save it from MATLAB with -v7.")
     check_whole(path)
+    # Some damage crashes scipy's reader outright, so another process tries the file first.
+    trial = "import sys, scipy.io; scipy.io.loadmat(sys.argv[1], appendmat=False)"
+    if subprocess.run([sys.executable, "-P", "-c", trial, path], capture_output=True).returncode not in (
+        0,
+        1,
+    ):
+        raise DataError("The MATLAB file is damaged, or too large for the memory. Copy or export it again.")
     with parsing("The MATLAB file", MatReadError, UnboundLocalError), path.open("rb") as file:
         return loadmat(file, **options)
 
@@ -56,7 +65,7 @@ def read_node(node: h5py.Dataset | h5py.Group) -> Any:
         return sparse.csc_array((node["data"][:], node["ir"][:], node["jc"][:]), shape)
     if node.attrs.get("MATLAB_empty"):  # it then stores its dimensions, which would pass for two values
         return np.empty((0, 0))
-    check_memory(node.nbytes, f"The variable {node.name}", "Save a shorter stretch.")
+    check_memory(node.nbytes, f"A variable of the shape {node.shape}", "Save a shorter stretch.")
     values = np.asarray(node[()]).T
     if node.attrs.get("MATLAB_class") in (b"char", "char"):
         return np.array("".join(map(chr, values.ravel())))

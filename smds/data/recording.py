@@ -8,7 +8,7 @@ import xarray as xr
 
 from smds.data.arrays import read_arrays
 from smds.data.choices import Names
-from smds.data.formats import identify
+from smds.data.formats import check_heaps, identify
 from smds.data.layout import check_recording, with_origin
 from smds.data.refusals import naming
 from smds.data.reshaping import keep_named, reshape
@@ -46,6 +46,8 @@ def read_recording(
     file, names, chosen = Path(path), Names(spikes, lfp, behavior), Settings().updated(settings)
     with naming(file):
         file_format = identify(file)
+        if file_format in ("hdf5", "mat73"):
+            check_heaps(file)
         if file_format != "hdf5":
             recording = reshape(read_arrays(file, file_format, names, chosen.bin_width), chosen)
         elif file.suffix.lower() == ".nc":

@@ -1,6 +1,5 @@
 """Refusing a file that cannot be used, with the cause and the remedy."""
 
-import os
 import struct
 import zipfile
 import zlib
@@ -8,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tokenize import TokenError
+
+from smds import memory
 
 # What numpy, scipy, h5py and pynwb raise when the bytes are not what a format promises.
 _PARSER_ERRORS = (
@@ -63,20 +64,8 @@ def naming(file: Path) -> Iterator[None]:
 
 
 def check_memory(n_bytes: float, what: str, remedy: str) -> None:
-    limit = memory_limit()
-    if n_bytes > limit:
-        raise DataError(
-            f"{what} would need {n_bytes / 2**30:,.1f} GiB of memory, "
-            f"and there are {limit / 2**30:,.1f}. {remedy}"
-        )
-
-
-def memory_limit() -> float:
-    """The machine's memory in bytes, or the container's if that is less."""
-    limit = (
-        os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else float("inf")
-    )
-    container = Path("/sys/fs/cgroup/memory.max")
-    if container.is_file() and (text := container.read_text().strip()).isdigit():
-        return min(limit, int(text))
-    return limit
+    """Refuse with a DataError, which `parsing` does not mistake for damage."""
+    try:
+        memory.check_memory(n_bytes, what, remedy)
+    except ValueError as error:
+        raise DataError(str(error)) from None

@@ -21,6 +21,7 @@ DEFAULT_BANDS: Bands = {
 }
 DEFAULT_BIN_WIDTH = 0.01
 DEFAULT_STEP = 0.05
+LONGEST = 10  # s; a bin, step or window this long is a mistake of units
 REFERENCES = ("none", "common_average")
 
 
@@ -77,8 +78,10 @@ def _time(key: str, value: Any) -> float:
 
 
 def _duration(key: str, value: Any) -> float:
-    if _time(key, value) < 1e-4:
-        raise DataError(f"{key} is {value!r}. Give a positive number of seconds, at least 0.0001.")
+    if not 1e-4 <= _time(key, value) < LONGEST:
+        raise DataError(
+            f"{key} is {value!r}. Give seconds, not milliseconds: from 0.0001 to under {LONGEST}."
+        )
     return float(value)
 
 

@@ -6,7 +6,7 @@ import io
 import os
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from smds.data.text import read_text
@@ -30,11 +30,14 @@ def read_sheet(path: str | os.PathLike[str], *, must_exist: bool = True) -> list
     header, lines = _table(path)
     _check_header(header, path)
     rows: dict[str, Row] = {}
+    groups: dict[str, str] = {}
     for number, cells in lines:
         place = f"{path}, line {number}"
         if any(cells[len(header) :]):
             raise ValueError(f"{place} has more cells than the header. Quote a cell that holds a separator.")
         row = _row(dict(zip(header, cells, strict=False)), Path(path).parent, place)
+        if row.group:  # "Rats" and "rats" are one group
+            row = replace(row, group=groups.setdefault(row.group.casefold(), row.group))
         if must_exist and not row.path.is_file():
             raise ValueError(
                 f"{place}: there is no file {row.path}. Give a full path, or one from the sheet's folder."

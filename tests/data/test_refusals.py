@@ -1,5 +1,8 @@
 """Files and settings that cannot be used get a message with the cause."""
 
+import subprocess
+import sys
+
 import h5py
 import numpy as np
 import pytest
@@ -7,7 +10,6 @@ from nwb_files import new_nwb, save
 from paper_files import matlab_73
 from scipy.io import savemat
 
-from smds.data import refusals
 from smds.data.recording import read_recording, write_recording
 
 COUNTS = np.arange(600).reshape(200, 3) % 4
@@ -60,6 +62,22 @@ def test_hdf5_that_is_not_nwb_2(tmp_path, version, cause):
         read_recording(tmp_path / "a.nwb")
 
 
+@pytest.mark.parametrize("name", ["a.nwb", "a.nc", "5.mat"])
+def test_damage_that_would_hang_or_crash_a_library(folder, tmp_path, name):
+    content = bytearray((folder / name).read_bytes())
+    if name == "5.mat":
+        content[content.index(b"spikes") + 8] = 14  # the type of the values, now "matrix"
+    else:
+        first_string = content.index(b"GCOL") + 16
+        content[first_string : first_string + 64] = bytes(64)
+    (tmp_path / name).write_bytes(content)
+    command = [sys.executable, "-m", "smds", "features", tmp_path / name, "-o", tmp_path / "out.nc"]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    assert result.returncode == 1
+    assert result.stderr.startswith(f"Error: {tmp_path / name}")
+    assert "is damaged" in result.stderr
+
+
 def test_a_recording_of_a_newer_format(folder, tmp_path):
     read_recording(folder / "a.nc").assign_attrs(format_version=2).to_netcdf(tmp_path / "new.nc")
     with pytest.raises(ValueError, match="Upgrade smds"):
@@ -110,8 +128,8 @@ def test_unusable_nwb(through_nwb, content, cause):
 
 
 def test_a_job_beyond_the_memory(through_nwb, monkeypatch):
-    monkeypatch.setattr(refusals, "memory_limit", lambda: 2**30)
-    with pytest.raises(ValueError, match=r"GiB of memory, and there are 1\.0.*not samples"):
+    monkeypatch.setattr("smds.memory.memory_limit", lambda: 2**30)
+    with pytest.raises(ValueError, match=r"GiB of memory, and this machine has 1\.0.*not samples"):
         through_nwb(units=[[0.5, 400_000.5]])
 
 
@@ -119,7 +137,8 @@ def test_a_job_beyond_the_memory(through_nwb, monkeypatch):
     ("settings", "cause"),
     [
         ({"binwidth": 0.01}, "no feature setting 'binwidth'"),
-        ({"bin_width": 0}, "positive"),
+        ({"bin_width": 0}, "from 0.0001"),
+        ({"window": 300}, "not milliseconds"),
         ({"window": "300ms"}, "number of seconds"),
         ({"step": 0.025}, "whole number of bins"),
         ({"bands": [[30, 12]]}, "low < high"),

@@ -53,6 +53,11 @@ def test_each_form_of_a_sheet_gives_the_same_rows(sheet, variant):
     ]
 
 
+def test_groups_ignore_letter_case(sheet):
+    sheet.write_text("name,path,group\na,raw/b.npz,Rats\nb,raw/b.npz,rats")
+    assert [row.group for row in read_sheet(sheet)] == ["Rats", "Rats"]
+
+
 def test_a_path_may_start_at_the_current_folder(sheet, monkeypatch):
     monkeypatch.chdir(sheet.parent / "raw")
     sheet.write_text("group,path,lfp,name\nrats,b.npz,LFP,a")
