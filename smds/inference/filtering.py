@@ -10,7 +10,7 @@ from smds.inference.cubature import Tables, add_cubature_evidence, cubature_work
 from smds.inference.fields import FieldEvidence
 from smds.inference.gaussians import collapse, origins, predict
 from smds.inference.layout import blank
-from smds.inference.linalg import Array, add, add_row, clear, clear_row, combine, copy, copy_row, dot, invert
+from smds.inference.linalg import Array, add, add_row, clear, clear_row, combine, copy, copy_row, dot, fetch_ahead, invert
 from smds.inference.spike_probability import add_spike_probability
 from smds.inference.spikes import (
     Units,
@@ -228,6 +228,7 @@ def filter_bins(
     for t in range(start, stop):
         spiking, fell_back = read_counts(units, counts[t]), False
         for j in range(len(work.prior)):
+            fetch_ahead(beliefs.cov, t + 1, j)
             if is_first[t]:
                 work.prior[j] = system.initial_probs[j]
                 mean, cov = system.initial_mean, system.initial_cov

@@ -6,7 +6,7 @@ import numpy as np
 
 from smds.inference.compiler import Compiled, inlined, routine
 from smds.inference.elementwise import Vector, exp, total
-from smds.inference.vectors import LANES, any_layout, item, load, load_like, store, with_lane, zeros
+from smds.inference.vectors import LANES, any_layout, item, load, load_like, prefetch, store, with_lane, zeros
 
 Array = np.ndarray
 
@@ -27,6 +27,13 @@ def across_columns(strip: Compiled) -> Compiled:
             strip(column, zeros(4), *arguments)
 
     return cover
+
+
+@inlined
+def fetch_ahead(matrices: Array, t: int, j: int) -> None:
+    """Ask for matrices[t, j] before it is needed: a record's covariances do not fit in the cache."""
+    for offset in range(0, matrices.shape[2] * matrices.shape[3], 8):
+        prefetch(matrices, (t, j, 0, offset))
 
 
 @inlined

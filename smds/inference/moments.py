@@ -5,7 +5,7 @@ from typing import NamedTuple
 from smds.inference.compiler import inlined, kernel
 from smds.inference.filtering import Beliefs
 from smds.inference.layout import blank
-from smds.inference.linalg import Array, add_moment, exponentiate, multiply, multiply_add
+from smds.inference.linalg import Array, add_moment, exponentiate, fetch_ahead, multiply, multiply_add
 from smds.inference.vectors import LANES, item, load, store, where_less
 
 _BLOCK = 24  # bins at a time, so that their terms stay in the first-level cache
@@ -75,6 +75,7 @@ def add_rate_sums(
             multiply(rates, terms, coefficients[j])
             exponentiate(rates, 1.0, rates)
             for i in range(size):
+                fetch_ahead(beliefs.cov, first + _BLOCK + i, j)
                 weight = beliefs.prob[first + i, j]
                 for c in range(0, rates.shape[1], LANES):
                     count = load(work.counts, (i, c))

@@ -16,6 +16,7 @@ from smds.inference.linalg import (
     add_row,
     clear,
     combine,
+    fetch_ahead,
     invert,
     multiply,
     multiply_add,
@@ -105,6 +106,7 @@ def smooth_bins(
         for i in range(1 if first else n_regimes):
             mean = system.initial_mean if first else beliefs.mean[t - 1, i]
             cov = system.initial_cov if first else beliefs.cov[t - 1, i]
+            fetch_ahead(beliefs.cov, t - 3, i)
             total = 0.0
             for j in range(n_regimes):
                 _look_back(work, system, j, mean, cov, means[j], covs[j])
