@@ -1,3 +1,125 @@
+"""Commands that fit and apply one model."""
+
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
 app = typer.Typer()
+
+Output = Annotated[Path, typer.Option("--output", "-o", help="The netCDF file to write.")]
+Recording = Annotated[Path, typer.Argument(help="A recording from `smds features`.")]
+
+FIT_EXAMPLES = """\b
+Examples:
+  smds fit recording.nc -o model.nc --latents 10 --regimes 2
+  smds fit recording.nc -o decoder.nc --decoder
+  smds fit recording.nc -o paper.nc --update cubature --init random --no-priors --max-iter 300 --tol 0
+"""
+DECODE_EXAMPLES = """\b
+Examples:
+  smds decode model.nc recording.nc -o states.nc
+  smds decode model.nc recording.nc -o states.nc --smooth
+"""
+
+
+@app.command(epilog=FIT_EXAMPLES)
+def fit(
+    recording: Recording,
+    output: Output,
+    latents: Annotated[int | None, typer.Option(help="The dimension of the state.")] = None,
+    regimes: Annotated[int | None, typer.Option(help="1 gives a stationary model.")] = None,
+    update: Annotated[str | None, typer.Option(help="moment, cubature or laplace.")] = None,
+    tau: Annotated[float | None, typer.Option(help="The weight of the fields against the spikes.")] = None,
+    share_observations: Annotated[bool | None, typer.Option(help="Regimes differ in dynamics alone.")] = None,
+    field_noise: Annotated[str | None, typer.Option(help="diagonal or full.")] = None,
+    init: Annotated[str | None, typer.Option(help="staged or random.")] = None,
+    priors: Annotated[bool | None, typer.Option(help="Use weak priors.")] = None,
+    max_iter: Annotated[int | None, typer.Option(help="The most EM iterations.")] = None,
+    tol: Annotated[float | None, typer.Option(help="The least gain per bin; 0 runs all iterations.")] = None,
+    restarts: Annotated[int | None, typer.Option(help="Keep the likeliest of this many fits.")] = None,
+    jobs: Annotated[int | None, typer.Option(help="Threads for the restarts.")] = None,
+    seed: Annotated[int | None, typer.Option(help="The random seed.")] = None,
+    decoder: Annotated[bool, typer.Option("--decoder", help="Also learn to decode the behaviour.")] = False,
+    progress: Annotated[bool, typer.Option(help="Show a progress bar.")] = True,
+) -> None:
+    """Fit a model to a recording. Interrupted, the same command resumes.
+
+    A setting that is left out has the default of smds.SMDS, or with --decoder that of smds.Decoder.
+    """
+    import smds
+    from smds.decoder import default_model
+
+    _check_output(output, recording)
+    given = {
+        "n_latents": latents,
+        "n_regimes": regimes,
+        "update": update,
+        "tau": tau,
+        "share_observations": share_observations,
+        "field_noise": field_noise,
+        "init": init,
+        "priors": priors,
+        "max_iter": max_iter,
+        "tol": tol,
+        "n_init": restarts,
+        "n_jobs": jobs,
+        "random_state": seed,
+        "progress": progress,
+    }
+    model = default_model() if decoder else smds.SMDS()
+    model.set_params(**{name: value for name, value in given.items() if value is not None})
+    learner = smds.Decoder(model) if decoder else model
+    learner.fit(smds.read_recording(recording), checkpoint=f"{output}.checkpoint").save(output)
+    fitted = learner.model_ if isinstance(learner, smds.Decoder) else learner
+    ending = "converged" if fitted.converged_ else "reached --max-iter"
+    typer.echo(f"Wrote {output}: {ending} after {fitted.n_iter_} iterations.")
+    if fitted.n_fallbacks_:
+        typer.echo(f"The cubature took the moment step in {fitted.n_fallbacks_} bins.")
+
+
+@app.command(epilog=DECODE_EXAMPLES)
+def decode(
+    model: Annotated[Path, typer.Argument(help="A model or decoder from `smds fit`.")],
+    recording: Recording,
+    output: Output,
+    smooth: Annotated[bool, typer.Option("--smooth", help="Let later data inform the states too.")] = False,
+) -> None:
+    """Estimate a recording's states and regimes, causally, and with a decoder its behaviour."""
+    import smds
+    from smds.files import write_netcdf
+
+    _check_output(output, model, recording)
+    loaded, data = smds.load(model), smds.read_recording(recording)
+    fitted = loaded.model_ if isinstance(loaded, smds.Decoder) else loaded
+    states = fitted.smooth(data) if smooth else fitted.filter(data)
+    if isinstance(loaded, smds.Decoder):
+        states["behavior"] = (("time", "behavior_dim"), loaded.predict(data))
+        if loaded.behavior_names_:
+            states.coords["behavior_dim"] = list(loaded.behavior_names_)
+    write_netcdf(states, output, "states", {"smooth": smooth, **fitted.get_params()})
+    typer.echo(f"Wrote {output}.")
+
+
+@app.command("compile", epilog="\b\nExample:\n  SMDS_CACHE_DIR=/scratch/kernels smds compile")
+def compile_kernels() -> None:
+    """Compile the kernels now, once for all sizes, rather than in the first fit."""
+    from smds.inference.compiler import cache_folder
+    from smds.model import SMDS
+    from smds.simulation import random_system, sample
+
+    data = sample(random_system(1, 2, 4, 4, random_state=0), 500, random_state=0)
+    model = SMDS(2, 1, max_iter=1, progress=False).fit(data)
+    model.filter(data)
+    model.stream()
+    if folder := cache_folder():
+        typer.echo(f"The kernels are in {folder}.")
+    else:
+        typer.echo("The cache folder is not writable, so every process compiles anew. Set SMDS_CACHE_DIR.")
+
+
+def _check_output(output: Path, *inputs: Path) -> None:
+    if output.is_dir():
+        raise ValueError(f"{output} is a folder. Give -o the name of a file.")
+    if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
+        raise ValueError(f"{output} is also an input, which would be lost. Give -o another name.")
