@@ -11,8 +11,8 @@ from pathlib import Path
 
 PACKAGE = Path(__file__).resolve().parents[1]
 
-# A model imports these to draw, sample, stream or stamp itself. They change no fitted parameter.
-NOT_IN_A_FIT = ("figures", "simulation", "stream", "_version")
+# A model imports these to draw, describe, sample, stream or stamp itself. They change no fitted parameter.
+NOT_IN_A_FIT = ("figures", "description", "simulation", "stream", "_version")
 
 
 @cache

@@ -117,7 +117,7 @@ rule session:
     conda:
         "../../envs/data.yaml"
     resources:
-        mem_mb=memory(lambda wildcards, input: 1000 + 2 * input.size_mb),
+        mem_mb=memory(lambda wildcards, input: 1000 + 3 * input.size_mb),
         runtime=minutes(lambda wildcards, input: 0.1 * input.size_mb),
     params:
         name=lambda wildcards: RECORDINGS[wildcards.recording].name,
