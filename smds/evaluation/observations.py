@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from smds.evaluation.methods import OURS, RIDGE, TRUE_MODEL
 from smds.evaluation.tables import with_types
 
 UNIT = ["dataset", "fold"]
@@ -14,8 +15,7 @@ METRICS = [
     *("latent_cc", "regime_accuracy", "field_cc", "spike_pp", "behavior_cc"),
     *("latent_cc_normalized", "field_cc_normalized", "spike_pp_normalized"),
 ]
-OUR_METHOD, TRUE_MODEL = "SMDS", "True model"
-ADDED_METHODS = (OUR_METHOD, "Ridge")  # those that the paper does not have
+ADDED_METHODS = (OURS, RIDGE)  # those that the paper does not have
 KEY = ["study", "group", "metric", "method", *CONDITION, *UNIT]
 
 
@@ -97,7 +97,7 @@ def describe_scale(observed: pd.DataFrame) -> str:
     spans = {
         "training bins": observed["n_train_bins"],
         "EM iterations": observed.loc[~observed["method"].isin([*ADDED_METHODS, TRUE_MODEL]), "n_iter"],
-        f"iterations of {OUR_METHOD}": select(observed, method=OUR_METHOD)["n_iter"],
+        f"iterations of {OURS}": select(observed, method=OURS)["n_iter"],
         "draws averaged": observed.loc[observed["n_draws"] > 1, "n_draws"],
     }
     parts += [f"{_span(values)} {name}" for name, values in spans.items() if values.notna().any()]

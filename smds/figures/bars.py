@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import pandas as pd
 from matplotlib.axes import Axes
 
-from smds.evaluation.observations import TRUE_MODEL, describe_scale, select
+from smds.evaluation.methods import TRUE_MODEL
+from smds.evaluation.observations import describe_scale, select
 from smds.figures.marks import IDENTITY, LINE_HEIGHT, draw_bars, draw_brackets, note_conventions
 from smds.figures.page import Page
 from smds.figures.style import COLORS, GREY, METRIC_LABELS, group_title, method_label, ordered_groups

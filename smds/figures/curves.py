@@ -1,5 +1,6 @@
 """Decoding as channels are added (Figure 7) or units are lost (dropout)."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
@@ -24,10 +25,8 @@ def figure7(observed: pd.DataFrame, statistics: pd.DataFrame) -> Page:
     if scores.empty:
         page.explain("the fusion study was not run. It needs a recording with spikes, fields and behaviour.")
         return page
-    for group in ordered_groups(scores["group"]):
-        own = select(scores, group=group)
-        page.heading(group_title(group, own["synthetic"]), describe_scale(own))
-        axes = page.row([4, 3, 4, 3], height=1.45, above=0.36, below=0.48)
+    for group, own in _headed_groups(page, scores):
+        axes = page.row([6, 5, 6, 5], height=1.45, above=0.36, below=0.48, gutter=0.64)
         for base, curves, gains in zip(KINDS, axes[::2], axes[1::2], strict=True):
             _draw_fusion(
                 page, curves, gains, select(own, base=base), select(statistics, group=group, base=base)
@@ -40,6 +39,7 @@ def figure7(observed: pd.DataFrame, statistics: pd.DataFrame) -> Page:
     counts = scores.groupby(["group", "base", "n_base_channels", "n_added_channels"]).size()
     if (counts.groupby("group").nunique() > 1).any():
         page.note("Not every fold has every number of channels; the figure's CSV gives n for each point.")
+    marks.note_absent_groups(page, observed, scores, "spikes, fields and behaviour")
     marks.note_conventions(page, scores, statistics)
     return page
 
@@ -50,9 +50,7 @@ def dropout(observed: pd.DataFrame, statistics: pd.DataFrame) -> Page:
     if scores.empty:
         page.explain("the dropout study was not run. It needs a recording with spikes and behaviour.")
         return page
-    for group in ordered_groups(scores["group"]):
-        own = select(scores, group=group)
-        page.heading(group_title(group, own["synthetic"]), describe_scale(own))
+    for group, own in _headed_groups(page, scores):
         present = [name for name in MODALITIES if name in set(own["modalities"])]
         axes = page.row([1] * len(present), height=1.6, above=0.36, below=0.42, fill=len(present) / 2)
         for ax, name in zip(axes, present, strict=True):
@@ -65,8 +63,16 @@ def dropout(observed: pd.DataFrame, statistics: pd.DataFrame) -> Page:
     page.note(
         "Lines: mean on test data; bands: s.e.m.; small dots: single folds. Marks test SMDS against Ridge."
     )
+    marks.note_absent_groups(page, observed, scores, "spikes and behaviour")
     marks.note_conventions(page, scores, statistics)
     return page
+
+
+def _headed_groups(page: Page, scores: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    for group in ordered_groups(scores["group"]):
+        own = select(scores, group=group)
+        page.heading(group_title(group, own["synthetic"]), describe_scale(own))
+        yield group, own
 
 
 def _draw_fusion(page: Page, curves: Axes, gains: Axes, scores: pd.DataFrame, tests: pd.DataFrame) -> None:

@@ -8,9 +8,9 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
 
-from smds.evaluation.observations import UNIT
+from smds.evaluation.observations import UNIT, select
 from smds.figures.page import Page, above
-from smds.figures.style import INK, SMALL, SUPERVISED_NOTE
+from smds.figures.style import INK, SMALL, SUPERVISED_NOTE, ordered_groups
 
 LEVELS = (0.05, 0.005, 0.0005)
 LINE_HEIGHT = 0.14  # inches, for a row of means or a bracket
@@ -56,6 +56,7 @@ def draw_bars(
         ax=ax,
     )
     ax.set(xlim=(-0.6, len(order) - 0.4), xlabel="")
+    ax.locator_params(axis="y", nbins=6, steps=[1, 2, 5, 10])
     record_points(page, ax, scores, [by, *keep])
     for key, mean in record_means(page, ax, scores, [by, *keep])[[by, "mean"]].itertuples(index=False):
         digits = f"{mean:.3f}" if mean >= 0 else f"−{-mean:.2f}"  # of one width
@@ -136,3 +137,9 @@ def note_conventions(page: Page, scores: pd.DataFrame, tests: pd.DataFrame) -> N
         page.note(
             f"Pairs are missing from {n_short} of the {len(tests)} tests; the figure's CSV gives each n."
         )
+
+
+def note_absent_groups(page: Page, observed: pd.DataFrame, drawn: pd.DataFrame, needs: str) -> None:
+    recordings = select(observed, study="comparison")
+    if absent := ordered_groups(set(recordings["group"]) - set(drawn["group"])):
+        page.note(f"Not shown, as this analysis needs {needs} and was not run there: {', '.join(absent)}.")

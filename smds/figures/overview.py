@@ -10,7 +10,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from smds.evaluation.observations import counted
-from smds.figures.page import Page, above, share_y
+from smds.figures.page import LABEL_ROOM, Page, above, share_y
 from smds.figures.style import INK, SMALL, journal_style, origin, shortened, variable_label
 
 N_BLOCKS = 200  # the whole recording is drawn in this many stretches of time
@@ -74,7 +74,7 @@ def _blocks(frame: pd.DataFrame, how: str, n_blocks: int = N_BLOCKS) -> pd.DataF
 
 
 def _row(page: Page, height: float, above: float) -> list[Axes]:
-    whole, detail = page.row((3, 2), height, above, below=0.2, fill=0.98, gutter=0.36)
+    whole, detail = page.row((3, 2), height, above, below=0.2, fill=0.98, gutter=0.36, indent=LABEL_ROOM)
     detail.tick_params(labelleft=False)
     detail.locator_params(axis="x", nbins=5)
     return [whole, detail]

@@ -24,6 +24,7 @@ from smds.files import atomic_path
 WIDTH = 7.2  # two columns of a journal
 MARGIN = 0.1
 GUTTER = 0.56  # left of each panel, for its y axis
+LABEL_ROOM = 0.72  # left of a panel whose label and ticks come from a recording
 DPI = 300
 MAX_PIXELS = 16_000  # in height; a page with dozens of groups gets a coarser PNG
 
@@ -77,19 +78,27 @@ class Page:
         letters: Sequence[str] | None = None,
         fill: float = 1.0,
         gutter: float = GUTTER,
+        indent: float = GUTTER,
     ) -> list[Axes]:
         """Panels in proportion to `widths`, over the share `fill` of the page, with room above and below.
 
+        `indent` lies left of the first panel and `gutter` between panels.
         They take the next free letters, unless `letters` names them; "" leaves one unnamed.
         """
-        scale = (fill * (WIDTH - 2 * MARGIN) - GUTTER - gutter * (len(widths) - 1)) / sum(widths)
-        left, axes = MARGIN + GUTTER, []
+        scale = (fill * (WIDTH - 2 * MARGIN) - indent - gutter * (len(widths) - 1)) / sum(widths)
+        left, axes = MARGIN + indent, []
         for index, width in enumerate(widths):
             ax = self.figure.add_axes((0, 0, 1, 1))
             self._boxes[ax] = (left, self._cursor + above, scale * width, height)
             if name := letter(len(self.panels)) if letters is None else letters[index]:
                 self.panels[name] = ax
-                self._text(left - gutter + 0.06, self._cursor + 0.03, name, size=9, weight="bold")
+                self._text(
+                    left - (gutter if index else indent) + 0.06,
+                    self._cursor + 0.03,
+                    name,
+                    size=9,
+                    weight="bold",
+                )
             ax.set_label(name)
             axes.append(ax)
             left += gutter + scale * width

@@ -9,8 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from smds.evaluation.methods import TRUTH
 from smds.evaluation.observations import ADDED_METHODS, describe_scale, select
-from smds.figures.page import Page, letter, share_y
+from smds.figures.marks import note_absent_groups
+from smds.figures.page import LABEL_ROOM, Page, letter, share_y
 from smds.figures.style import (
     COLORS,
     SHADE,
@@ -21,7 +23,7 @@ from smds.figures.style import (
     variable_label,
 )
 
-TRUTH, REGIME, ONSET, SPEED = "Truth", "regime_1", "target_onset", "velocity magnitude"
+REGIME, ONSET, SPEED = "regime_1", "target_onset", "velocity magnitude"
 LATENT_LABELS = {"latent_1": "Latent 1", "latent_2": "Latent 2", REGIME: "P(regime 1)"}
 LATENT_METHODS = ("sKF-EM", "sPCF-EM", "sMSNF-EM", "SMDS")
 BEHAVIOR_COLUMNS = {
@@ -89,6 +91,7 @@ def figure9(observed: pd.DataFrame, behavior_traces: pd.DataFrame) -> Page:
     page.note(
         "Causal estimates on test data, in the recording's units, from the first recording of each group."
     )
+    note_absent_groups(page, observed, decoded, "behaviour")
     if scores["saw_behavior"].any():
         page.note(SUPERVISED_NOTE)
     return page
@@ -151,6 +154,7 @@ def _draw_grid(
             below=0.38 if is_last else 0.04,
             letters=[""] * len(columns) if grid else letters,
             gutter=0.2,
+            indent=LABEL_ROOM,
         )
         grid.append(row)
         for ax, top, (title, methods) in zip(row, grid[0], columns.items(), strict=True):
@@ -169,7 +173,7 @@ def _draw_lines(page: Page, ax: Axes, panel: Axes, traces: pd.DataFrame, methods
     for method in (TRUTH, *methods):
         trace = select(traces, method=method).sort_values("time")
         # Not seaborn's lineplot, which would draw a line through a gap in the behaviour.
-        ax.plot(trace["time"], trace["value"], color=COLORS[method], linewidth=0.8, gid=method)
+        ax.plot(trace["time"], trace["value"], color=COLORS[method], linewidth=0.8)
         page.record(panel, "trace", trace.drop(columns="synthetic", errors="ignore"))
 
 

@@ -124,14 +124,14 @@ def test_the_magnitude_is_that_of_the_velocity_alone(study, pages):
 @pytest.mark.parametrize(
     ("name", "phrases"),
     [
-        ("figure7", ["Too few channels", "n = 1 fold of"]),
+        ("figure7", ["Too few channels", "n = 1 fold of", f"was not run there: {ODD_NAME}, NA."]),
         (
             "figure8",
             [ODD_NAME, "sPCF-EM", "NA (synthetic data)", "no behaviour to score", "no fields to score"],
         ),
         ("figure9", [ODD_NAME, "$speed$"]),
         ("baselines", ["With n = 5 this test cannot reach P < 0.05"]),
-        ("dropout", [ODD_NAME]),
+        ("dropout", [ODD_NAME, "was not run there: NA."]),
     ],
 )
 @pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
