@@ -3,8 +3,8 @@
 MOST_NOTES = 12
 
 
-def left_out_lines():
-    return [f"{entry['dataset']}: {entry['note']}" for entry in LEFT_OUT]
+def listed(notes):
+    return [f"  {entry['dataset']}: {entry['note']}" for entry in notes]
 
 
 def closing_message():
@@ -13,12 +13,12 @@ def closing_message():
     lines += [f"{what}: {Path(path).resolve()}" for path, what in places.items() if Path(path).is_dir()]
     if config["tables"]:
         return lines[0]
-    notes = left_out_lines()
+    notes = []
     if (path := Path(TABLES, "notes.csv")).exists():
         with path.open(encoding="utf-8") as file:
-            notes = [f"{row['dataset']}: {row['note']}" for row in csv.DictReader(file)]
+            notes = sorted(csv.DictReader(file), key=lambda row: not row["note"].startswith("Left out"))
     if notes:
-        lines += ["Scaled down, skipped or left out:", *(f"  {note}" for note in notes[:MOST_NOTES])]
+        lines += ["Left out, skipped or scaled down:", *listed(notes[:MOST_NOTES])]
     if len(notes) > MOST_NOTES:
         lines.append(f"  and {len(notes) - MOST_NOTES} more, in {path}")
     if config["name"] != "paper":
@@ -32,7 +32,7 @@ def closing_message():
 
 onstart:
     if LEFT_OUT and not config["tables"]:
-        logger.warning("\n".join(left_out_lines()))
+        logger.warning("\n".join(listed(LEFT_OUT)))
 
 
 onsuccess:
