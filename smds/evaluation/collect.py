@@ -22,6 +22,7 @@ NORMALIZED = ["latent_cc", "field_cc", "spike_pp"]
 def collect(parts: Iterable[Path], folder: Path, left_out: Sequence[dict[str, str]] = ()) -> None:
     """Write every table. `left_out` has notes on what the workflow did not run."""
     rows = pd.concat([pd.DataFrame(left_out).assign(table="notes"), read_parts(parts)], ignore_index=True)
+    rows = pd.concat([rows, _at_chance(rows)], ignore_index=True)
     for name in COLUMNS:
         tables.write_table(table_from(rows, name), folder / f"{name}.csv")
 
@@ -54,10 +55,24 @@ def _normalized(metrics: pd.DataFrame) -> pd.DataFrame:
     """Each simulation's metrics as a share of its true model's."""
     keys = ["study", "dataset", "metric"]
     scaled = metrics[metrics["metric"].isin(NORMALIZED)]
-    ideal = scaled.loc[scaled["method"] == TRUE_MODEL, [*keys, "value"]].rename(columns={"value": "ideal"})
+    # In a tiny study even the true model can be at chance, and a share of that means nothing.
+    usable = (scaled["method"] == TRUE_MODEL) & (scaled["value"] > 0)
+    ideal = scaled.loc[usable, [*keys, "value"]].rename(columns={"value": "ideal"})
     both = scaled.merge(ideal, on=keys, validate="many_to_one")
     ratios = both.assign(metric=both["metric"] + "_normalized", value=both["value"] / both["ideal"])
     return ratios.drop(columns="ideal")
+
+
+def _at_chance(rows: pd.DataFrame) -> pd.DataFrame:
+    """A note for each metric that `_normalized` passes over."""
+    metrics = rows[rows["table"] == "metrics"].reindex(columns=COLUMNS["metrics"])
+    true = metrics[(metrics["method"] == TRUE_MODEL) & metrics["metric"].isin(NORMALIZED)]
+    low = true[true["value"] <= 0]
+    notes = [
+        f"The {study} system's true model has no positive {metric}, so that is not normalised."
+        for study, metric in zip(low["study"], low["metric"], strict=True)
+    ]
+    return low[["group", "dataset"]].assign(table="notes", note=notes)
 
 
 def _rank(column: pd.Series) -> pd.Series:
