@@ -5,12 +5,14 @@ import os
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 from smds._version import __version__
+from smds.hdf5 import has_blank_heap
 
 FORMAT_VERSION = 1
 
@@ -63,14 +65,16 @@ def read_netcdf(path: PathLike, *kinds: str) -> xr.Dataset:
     wanted = " or ".join(kinds)
     if not Path(path).is_file():
         raise ValueError(f"There is no file {path}. Check the path.")
+    if has_blank_heap(Path(path)):
+        raise ValueError(f"{path} is damaged: part of it is blank. Copy it again.")
     try:
         dataset = xr.load_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False)
-    except (OSError, RuntimeError, ValueError, KeyError, AttributeError) as error:
+    except (OSError, RuntimeError, ValueError, LookupError, AttributeError) as error:
         raise ValueError(
             f"{path} is truncated, damaged or not netCDF ({error}). Give a whole smds {wanted} file."
         ) from error
     kind, version = dataset.attrs.get("kind"), dataset.attrs.get("format_version")
-    if kind is None or version is None:
+    if not isinstance(kind, str) or not isinstance(version, Real):
         raise ValueError(f"{path} was not written by smds. Give an smds {wanted} file.")
     if version > FORMAT_VERSION:
         raise ValueError(

@@ -4,6 +4,7 @@ import json
 from typing import Any
 
 from smds import storage
+from smds.decoder import Decoder
 from smds.files import PathLike, read_netcdf
 from smds.model import SMDS
 
@@ -15,6 +16,6 @@ def load(path: PathLike) -> Any:
         settings = json.loads(dataset.attrs["settings"])
         model = SMDS().set_params(**settings)._adopt(*storage.from_dataset(dataset))
         model._engine()
-        return model
+        return Decoder._from_dataset(dataset, model) if dataset.attrs["kind"] == "decoder" else model
     except (KeyError, TypeError, ValueError) as error:
         raise ValueError(f"{path} is damaged or incomplete ({error}). Copy or fit it again.") from error

@@ -246,3 +246,10 @@ class SMDS:
         if width is None or not 0 < width < np.inf:
             raise ValueError("Give bin_width, a positive number of seconds. Only a recording supplies it.")
         return width
+
+
+def unfitted_copy(model: SMDS | None) -> SMDS:
+    """A new model with the same settings, or with the defaults."""
+    if model is not None and not isinstance(model, SMDS):
+        raise ValueError(f"model must be an smds.SMDS, such as SMDS(n_latents=10), not {model!r}.")
+    return SMDS(**model.get_params()) if model else SMDS()

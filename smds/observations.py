@@ -36,6 +36,7 @@ class Observations:
     is_list: bool
     times: list[np.ndarray | None]
     channels: Channels
+    n_guides: int = 0  # how many of the last features are behaviour, there to guide the learning
 
     @property
     def n_bins(self) -> int:

@@ -6,6 +6,7 @@ import numpy as np
 
 from smds.inference.fields import FieldModel, FieldRows, blank_evidence
 from smds.inference.filtering import (
+    NO_HINTS,
     blank_beliefs,
     blank_forecasts,
     collapse_bins,
@@ -70,6 +71,7 @@ class Stream:
             self._counts,
             self._evidence,
             self._is_first,
+            NO_HINTS,
             1,
             2,
             self._work,

@@ -93,7 +93,7 @@ def _is_list(given: Any, name: str) -> bool:
             "Spike times must first be counted in bins."
         )
     first_row = given[0][:1] if given and isinstance(given[0], list | tuple) else []
-    return not given or hasattr(given[0], "ndim") and given[0].ndim > 0 or any(map(np.ndim, first_row))
+    return not given or (hasattr(given[0], "ndim") and given[0].ndim > 0) or any(map(np.ndim, first_row))
 
 
 def _time_first(item: Any) -> Any:

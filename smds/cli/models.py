@@ -45,10 +45,9 @@ def fit(
 ) -> None:
     """Fit a model to a recording. Interrupted, the same command resumes.
 
-    A setting that is left out has the default of smds.SMDS, or with --decoder that of smds.Decoder.
+    A setting that is left out has the default of smds.SMDS.
     """
     import smds
-    from smds.decoder import default_model
 
     _check_output(output, recording)
     given = {
@@ -67,8 +66,7 @@ def fit(
         "random_state": seed,
         "progress": progress,
     }
-    model = default_model() if decoder else smds.SMDS()
-    model.set_params(**{name: value for name, value in given.items() if value is not None})
+    model = smds.SMDS(**{name: value for name, value in given.items() if value is not None})
     learner = smds.Decoder(model) if decoder else model
     learner.fit(smds.read_recording(recording), checkpoint=f"{output}.checkpoint").save(output)
     fitted = learner.model_ if isinstance(learner, smds.Decoder) else learner

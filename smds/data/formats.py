@@ -1,16 +1,13 @@
 """Telling a file's format from its bytes, and finding damage that its library would not report."""
 
-import re
 import struct
 from pathlib import Path
-from typing import BinaryIO
 
 from smds.data.refusals import DataError
+from smds.hdf5 import has_blank_heap
 
 _MATLAB_HEADER = 128
 _HDF5 = b"\x89HDF\r\n\x1a\n"
-_HEAP = re.compile(rb"GCOL\x01\0\0\0")
-_SEARCHED = 2**26  # bytes at either end of a file, where HDF5 keeps most of its metadata
 
 
 def identify(path: Path) -> str:
@@ -50,24 +47,5 @@ def check_whole(path: Path) -> None:
 
 
 def check_heaps(path: Path) -> None:
-    """Refuse an HDF5 file with a run of zeros among its strings, on which the library loops for ever."""
-    size = path.stat().st_size
-    with path.open("rb") as file:
-        for offset in {0, max(0, size - _SEARCHED)}:
-            file.seek(offset)
-            starts = [offset + match.start() for match in _HEAP.finditer(file.read(_SEARCHED))]
-            if any(_heap_stalls(file, start, size) for start in starts):
-                raise DataError("The file is damaged: part of it is blank. Copy or download it again.")
-
-
-def _heap_stalls(file: BinaryIO, start: int, file_size: int) -> bool:
-    """Walk a global heap as HDF5 does. Its header and each object's take 16 bytes, and end in a size."""
-    file.seek(start + 8)
-    end, position = min(start + int.from_bytes(file.read(8), "little"), file_size), start + 16
-    while position + 16 <= end:
-        file.seek(position)
-        index, size = struct.unpack("<H6xQ", file.read(16))
-        if index == size == 0:
-            return True
-        position += 16 + (size + 7) // 8 * 8 if index else size
-    return False
+    if has_blank_heap(path):
+        raise DataError("The file is damaged: part of it is blank. Copy or download it again.")

@@ -1,5 +1,6 @@
 """Consecutive trials that one thread takes through the kernels."""
 
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from threading import Event
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from smds.inference.fields import FieldModel, FieldRows, blank_evidence
 from smds.inference.filtering import (
+    NO_HINTS,
     Beliefs,
     Forecasts,
     blank_beliefs,
@@ -33,6 +35,7 @@ class Batch:
         self._is_first = np.zeros(len(counts), bool)
         self._is_first[np.cumsum([0, *lengths[:-1]])] = True
         self.beliefs: Beliefs = blank_beliefs(0, 0, 0)
+        self.hints = NO_HINTS
         self._span = 1
 
     def filter(
@@ -48,26 +51,30 @@ class Batch:
             _OPERATIONS_A_CALL / m / (6 * m * d**3 + 3 * n_units * (d + 8) ** 2 + cubature_operations)
         )
 
-        evidence = blank_evidence(self.fields, m, d)
-        field_model.evaluate(evidence, self.fields, blank(d + 1, self.fields.values.shape[1]))
-        forecasts = forecasts or blank_forecasts(0, m, d, n_units)
-        work = filter_workspace(system)
-        log_likelihood, n_fallbacks = -self._log_factorials, 0
+        run, log_likelihood, n_fallbacks = (
+            self._filter_on(system, field_model, forecasts),
+            -self._log_factorials.sum(),
+            0,
+        )
         for start, stop in self._spans():
-            self._check()
-            gained, fallbacks = filter_bins(
-                self.beliefs, forecasts, system, self.counts, evidence, self._is_first, start, stop, work
-            )
+            gained, fallbacks = run(start, stop)
             log_likelihood += gained
             n_fallbacks += fallbacks
-        return log_likelihood, n_fallbacks
+        return float(log_likelihood), n_fallbacks
+
+    def rescore(self, system: System, field_model: FieldModel) -> np.ndarray:
+        """Each bin's log-likelihood under another field model, from the filtered belief before it.
+
+        Going backward, each step overwrites only a belief that is no longer needed.
+        """
+        run = self._filter_on(system, field_model, None)
+        return np.flip([run(t, t + 1)[0] for t in reversed(range(len(self.counts)))]) - self._log_factorials
 
     def smooth(self, system: System) -> StateSums:
         """Turn filtered beliefs into smoothed ones."""
         _, m, d, _ = self.beliefs.cov.shape
         sums, work = blank_sums(m, d), smoother_workspace(m, d)
-        for start, stop in reversed(self._spans()):
-            self._check()
+        for start, stop in self._spans(backward=True):
             smooth_bins(self.beliefs, sums, system, self._is_first, start, stop, work)
         return sums._replace(
             **{
@@ -91,7 +98,6 @@ class Batch:
         counts = blank(m, 1 + d if all_terms else 0, n_units)
         work = rate_workspace(d, n_units)
         for start, stop in self._spans():
-            self._check()
             add_rate_sums(rates, counts, coefficients, self.beliefs, self.counts, start, stop, work)
         return rates[..., :n_units], counts[..., :n_units]
 
@@ -115,14 +121,27 @@ class Batch:
         return self.fields.values**2
 
     @cached_property
-    def _log_factorials(self) -> float:
-        frequencies = np.bincount(self.counts[self.counts > 1].astype(np.int64), minlength=2)
-        return float(frequencies[1:] @ np.log(np.arange(1, len(frequencies))).cumsum())
+    def _log_factorials(self) -> np.ndarray:
+        """Σ log n! in each bin."""
+        bins, units = np.nonzero(self.counts > 1)
+        counts = self.counts[bins, units].astype(np.int64)
+        table = np.log(np.arange(1, counts.max(initial=1) + 1)).cumsum()
+        return np.bincount(bins, table[counts - 1], len(self.counts))
 
-    def _spans(self) -> list[tuple[int, int]]:
-        n_bins = len(self.counts)
-        return [(start, min(start + self._span, n_bins)) for start in range(0, n_bins, self._span)]
+    def _filter_on(
+        self, system: System, field_model: FieldModel, forecasts: Forecasts | None
+    ) -> Callable[[int, int], tuple[float, int]]:
+        """`filter_bins` as a function of its start and stop."""
+        m, d, _ = system.dynamics_t.shape
+        evidence, work = blank_evidence(self.fields, m, d), filter_workspace(system)
+        field_model.evaluate(evidence, self.fields, blank(d + 1, self.fields.values.shape[1]))
+        forecasts = forecasts or blank_forecasts(0, m, d, self.counts.shape[1])
+        fixed = (self.beliefs, forecasts, system, self.counts, evidence, self._is_first, self.hints)
+        return lambda start, stop: filter_bins(*fixed, start, stop, work)
 
-    def _check(self) -> None:
-        if self._cancelled.is_set():
-            raise KeyboardInterrupt
+    def _spans(self, backward: bool = False) -> Iterator[tuple[int, int]]:
+        starts = range(0, len(self.counts), self._span)
+        for start in reversed(starts) if backward else starts:
+            if self._cancelled.is_set():
+                raise KeyboardInterrupt
+            yield start, min(start + self._span, len(self.counts))

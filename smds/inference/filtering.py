@@ -10,7 +10,19 @@ from smds.inference.cubature import Tables, add_cubature_evidence, cubature_work
 from smds.inference.fields import FieldEvidence
 from smds.inference.gaussians import collapse, origins, predict
 from smds.inference.layout import blank
-from smds.inference.linalg import Array, add, add_row, clear, clear_row, combine, copy, copy_row, dot, fetch_ahead, invert
+from smds.inference.linalg import (
+    Array,
+    add,
+    add_row,
+    clear,
+    clear_row,
+    combine,
+    copy,
+    copy_row,
+    dot,
+    fetch_ahead,
+    invert,
+)
 from smds.inference.spike_probability import add_spike_probability
 from smds.inference.spikes import (
     Units,
@@ -23,6 +35,8 @@ from smds.inference.spikes import (
 from smds.inference.system import CUBATURE, LAPLACE, System
 
 _IMPOSSIBLE = -1e100  # the log-likelihood of a bin that rounding made unusable
+
+NO_HINTS = np.zeros((0, 0))
 
 
 class Beliefs(NamedTuple):
@@ -215,12 +229,14 @@ def filter_bins(
     counts: Array,
     fields: FieldEvidence,
     is_first: Array,
+    hints: Array,
     start: int,
     stop: int,
     work: Workspace,
 ) -> tuple[float, int]:
     """Fill the bins from `start` to `stop`, each from the one before it unless it begins a trial.
 
+    `hints`, unless empty, adds to each bin's log-likelihood under each regime.
     Returns their log-likelihood without the counts' factorials, and the number in which the cubature fell back.
     """
     units, forecasting = work.units, len(forecasts.prob) > 0
@@ -254,6 +270,8 @@ def filter_bins(
                 mean, cov, work, system, j, fields, fields.row[t], spiking
             )
             fell_back |= failed
+            if len(hints):
+                work.log_likelihood[j] += hints[t, j]
         log_likelihood += _weigh(beliefs.prob[t], work.prior, work.log_likelihood)
         n_fallbacks += fell_back
     return log_likelihood, n_fallbacks

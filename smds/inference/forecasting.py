@@ -4,6 +4,7 @@ import numpy as np
 
 from smds.inference.fields import FieldModel, blank_evidence, field_rows
 from smds.inference.filtering import (
+    NO_HINTS,
     blank_beliefs,
     blank_forecasts,
     collapse_bins,
@@ -51,6 +52,7 @@ def forecast(engine: Engine, data: Observations, steps: int) -> States:
                         no_counts,
                         no_fields,
                         is_first,
+                        NO_HINTS,
                         1,
                         2,
                         work,

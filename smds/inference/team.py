@@ -13,6 +13,7 @@ from threadpoolctl import ThreadpoolController
 
 from smds.inference.batch import Batch
 from smds.inference.fields import field_rows
+from smds.inference.filtering import NO_HINTS
 from smds.observations import Observations
 
 _BINS_A_BATCH = 2000  # enough to hide the interpreter's share of the work
@@ -47,6 +48,17 @@ class Team:
         self.data, self._threads = data, threads
         self.batches = list(_batches(data, threads.cancelled))
 
+    def set_hints(self, hints: np.ndarray | None) -> None:
+        """(bin, regime) values for the filter to add to its log-likelihoods, or None for none."""
+        start = 0
+        for batch in self.batches:
+            batch.hints = NO_HINTS if hints is None else hints[start : start + len(batch.counts)]
+            start += len(batch.counts)
+
+    def release(self) -> None:
+        for batch in self.batches:
+            batch.release()
+
     def map(self, function: Callable[[Batch], Result]) -> list[Result]:
         return self._threads.map(function, self.batches)
 
@@ -71,7 +83,8 @@ def _batches(data: Observations, cancelled: Event) -> Iterator[Batch]:
     starts = np.cumsum([0, *data.lengths])
     n_batches = 2 * max(1, min(32, data.n_bins // (2 * _BINS_A_BATCH)))
     wanted = np.linspace(0, data.n_bins, n_batches + 1 if data.n_bins >= _BINS_A_BATCH else 2)
-    for first, last in pairwise(np.unique(np.abs(starts[:, None] - wanted).argmin(axis=0))):
+    nearest = np.searchsorted((starts[1:] + starts[:-1]) / 2, wanted)
+    for first, last in pairwise(np.unique(nearest)):
         start, stop = starts[first], starts[last]
         rows = slice(*np.searchsorted(data.field_bins, (start, stop)))
         fields = field_rows(data.field_bins[rows] - start, data.field_values[rows], stop - start)

@@ -1,5 +1,7 @@
 """Keeping estimated covariances positive definite."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 
@@ -26,3 +28,13 @@ def regress(cross: np.ndarray, moments: np.ndarray) -> np.ndarray:
     diagonal = np.diagonal(moments, axis1=-2, axis2=-1)
     ridge = (1e-13 * np.abs(diagonal) + 1e-200)[..., None] * np.eye(moments.shape[-1])
     return np.linalg.solve(moments + ridge, cross.mT).mT
+
+
+def spectral(function: Callable[[np.ndarray], np.ndarray], matrices: np.ndarray) -> np.ndarray:
+    """A function of symmetric matrices, through their eigenvalues."""
+    values, vectors = np.linalg.eigh(symmetric(matrices))
+    return symmetric(vectors * function(values)[..., None, :] @ vectors.mT)
+
+
+def whitener(matrices: np.ndarray) -> np.ndarray:
+    return spectral(lambda values: np.maximum(values, 1e-6 * values[..., -1:]) ** -0.5, matrices)

@@ -14,6 +14,7 @@ from smds.learning.dynamics import occupancy
 from smds.learning.ordering import in_stable_order
 from smds.learning.random_start import random_start
 from smds.learning.screening import screen
+from smds.learning.staged_start import StagedStart
 from smds.learning.step import expect, maximise
 from smds.memory import check_memory
 from smds.notices import describe
@@ -33,11 +34,11 @@ class Fit(NamedTuple):
     notes: list[str]  # on what was set aside
 
 
-def learn(data: Observations, settings: Settings, path: PathLike | None = None, n_trusted: int = 0) -> Fit:
-    """The best of the restarts, in the data's units. For `n_trusted`, see `screen`."""
+def learn(data: Observations, settings: Settings, path: PathLike | None = None) -> Fit:
+    """The best of the restarts, in the data's units."""
     at_once = min(settings.n_init, settings.n_threads)
     _check_size(data, settings, at_once)
-    screened = screen(data, n_trusted)
+    screened = screen(data)
     checkpoint = Checkpoint(path, screened.data, settings)
     bar = tqdm(
         desc="EM",
@@ -81,9 +82,16 @@ def learn(data: Observations, settings: Settings, path: PathLike | None = None, 
 def _iterate(
     team: Team, settings: Settings, seed: list[int], progress: Progress | None
 ) -> Iterator[Progress]:
-    progress = progress or Progress(random_start(team.data, settings, seed))
+    n_staged = StagedStart.n_iterations(settings)
+    needs_start = progress is None or len(progress.history) < n_staged
+    staged = StagedStart(team, settings, seed) if settings.init == "staged" and needs_start else None
+    progress = progress or Progress(
+        staged.parameters() if staged else random_start(team.data, settings, seed)
+    )
     while len(progress.history) < settings.max_iter and not _has_converged(progress.history, settings):
         parameters = progress.parameters
+        if staged and len(progress.history) < n_staged:
+            parameters = staged.prepare(len(progress.history), parameters)
         log_likelihood, n_fallbacks, sums = expect(team, parameters, settings)
         parameters = maximise(team, parameters, sums, settings)
         history = (*progress.history, log_likelihood / team.data.n_bins)
@@ -92,7 +100,7 @@ def _iterate(
 
 
 def _has_converged(history: tuple[float, ...], settings: Settings) -> bool:
-    if not settings.tol or len(history) <= _WINDOW:
+    if not settings.tol or len(history) <= _WINDOW + StagedStart.n_iterations(settings):
         return False
     return bool(abs(history[-1] - history[-1 - _WINDOW]) < _WINDOW * settings.tol)
 

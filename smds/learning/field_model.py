@@ -12,6 +12,7 @@ from smds.learning.dynamics import EMPTY
 from smds.parameters import Parameters
 
 NOISE_FLOOR = 1e-6  # of a standardised feature's variance
+GUIDE_NOISE_FLOOR = 0.3  # or smooth behaviour would take over states that no neural signal shows
 
 
 class FieldSums(NamedTuple):
@@ -31,7 +32,15 @@ def field_sums(team: Team, parameters: Parameters, shared: bool, full_noise: boo
     return FieldSums._make(part.sum(axis=0, keepdims=True) if shared else part for part in parts)
 
 
-def estimate_field_model(old: Parameters, sums: FieldSums) -> dict[str, np.ndarray]:
+def with_noise_samples(sums: FieldSums, n_samples: float, state_moment: np.ndarray) -> FieldSums:
+    """The sums with added samples in which the standardised features are unrelated to the state."""
+    zz = np.pad(state_moment, (0, 1))
+    zz[-1, -1] = 1.0
+    yy = np.eye(sums.yy.shape[-1]) if sums.yy.ndim == 3 else 1.0
+    return FieldSums(sums.zz + n_samples * zz, sums.yz, sums.yy + n_samples * yy)
+
+
+def estimate_field_model(old: Parameters, sums: FieldSums, n_guides: int) -> dict[str, np.ndarray]:
     """`sums` has one regime if the parameters are shared."""
     n_samples = np.maximum(sums.n_samples, EMPTY)[..., None]
     used = sums.n_samples[..., None] > EMPTY
@@ -42,8 +51,15 @@ def estimate_field_model(old: Parameters, sums: FieldSums) -> dict[str, np.ndarr
         noise = (sums.yy - np.sum(fitted * sums.yz, axis=-1))[..., None] / n_samples
         old_noise = np.diagonal(old.field_cov, axis1=1, axis2=2)[..., None]
         cov = np.where(used, np.maximum(noise, NOISE_FLOOR), old_noise) * np.eye(old.n_features)
+    guides = np.arange(old.n_features - n_guides, old.n_features)
+    cov[:, guides, guides] += np.maximum(GUIDE_NOISE_FLOOR - _least_variances(cov[:, guides][:, :, guides]), 0)
     weights = np.where(used, fitted, _augmented_weights(old))
     return {"field_bias": weights[..., -1], "field_weights": weights[..., :-1], "field_cov": cov}
+
+
+def _least_variances(covs: np.ndarray) -> np.ndarray:
+    """Each feature's variance given the others."""
+    return 1 / np.diagonal(np.linalg.inv(covs), axis1=1, axis2=2)
 
 
 def _augmented_weights(parameters: Parameters) -> np.ndarray:

@@ -51,8 +51,7 @@ class Screened:
         )
 
 
-def screen(data: Observations, n_trusted: int = 0) -> Screened:
-    """The last `n_trusted` features may be flat for long or have heavy tails, as behaviour does."""
+def screen(data: Observations) -> Screened:
     unit, feature = data.channels.unit_name, data.channels.feature_name
     counts, had_bursts = _without_bursts(data.counts)
     kept_units = (counts > 0).any(axis=0)
@@ -61,27 +60,29 @@ def screen(data: Observations, n_trusted: int = 0) -> Screened:
         had_bursts, unit, "bursts far above the other counts"
     )
 
-    columns = data.field_values.T.copy()
+    columns, n_neural = data.field_values.T.copy(), data.n_features - data.n_guides
     centre, scale = np.zeros(len(columns)), np.ones(len(columns))
     troubles: dict[str, np.ndarray] = {}
     kept_features, seen = np.zeros(len(columns), bool), set()
     for f, column in enumerate(columns):
-        found = _clean(column, trusted=f >= len(columns) - n_trusted)
-        centre[f], scale[f], fault = _standardise(column, feature(f))
+        is_guide = f >= n_neural  # behaviour may well be flat for long, or have heavy tails
+        found = [] if is_guide else _clean(column)
+        centre[f], scale[f], fault = _standardise(column, "the behaviour" if is_guide else feature(f))
         signature = hash((np.round(np.nan_to_num(column, nan=1e9), 7) + 0.0).tobytes())
         if not fault and signature in seen and np.count_nonzero(~np.isnan(column)) > 2:
             fault = "a copy of another feature"
         seen.add(signature)
         kept_features[f] = not fault
-        for trouble in [fault] if fault else found:
+        for trouble in [fault] if fault and not is_guide else found:
             troubles.setdefault(trouble, np.zeros(len(columns), bool))[f] = True
     for trouble, affected in troubles.items():
         notes += describe(affected, feature, trouble)
 
-    if not kept_units.any() and not kept_features[: len(columns) - n_trusted].any():
+    if not kept_units.any() and not kept_features[:n_neural].any():
         raise ValueError(f"There is nothing to learn from: {'; '.join(notes)}. Give channels that vary.")
     clean = replace(data, counts=counts if kept_units.all() else np.ascontiguousarray(counts[:, kept_units]))
     clean = clean.with_fields(data.field_bins, np.ascontiguousarray(columns[kept_features].T))
+    clean = replace(clean, n_guides=int(kept_features[n_neural:].sum()))
     return Screened(clean, notes, kept_units, silent_log_rate, kept_features, centre, scale)
 
 
@@ -94,14 +95,14 @@ def _without_bursts(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.where(bursts, np.nan, counts) if bursts.any() else counts, bursts.any(axis=0)
 
 
-def _clean(column: np.ndarray, trusted: bool) -> list[str]:
+def _clean(column: np.ndarray) -> list[str]:
     """Turn unusable samples into NaN in place, and say which kinds there were."""
     infinite = np.isinf(column)
     column[infinite] = np.nan
     found = ["infinite values"] if infinite.any() else []
     sampled = np.flatnonzero(~np.isnan(column))
     values = column[sampled]
-    if trusted or not len(values) or values.min() == values.max():
+    if not len(values) or values.min() == values.max():
         return found
 
     run = np.cumsum(np.append(True, values[1:] != values[:-1]))

@@ -2,7 +2,7 @@
 
 Given β, α = log(n / Z(β)), with n = Σ γ nₜ and Z(β) = Σ γ exp(βᵀμₜ + ½ βᵀΛₜβ). What is left to maximise is
 
-    βᵀ Σ γ nₜ μₜ − n log Z(β) − ½ (β − β₀)ᵀ P (β − β₀),
+    βᵀ Σ γ nₜ μₜ − n log Z(β) − ½ βᵀPβ,
 
 where the last term is the prior, if there is one.
 """
@@ -46,7 +46,7 @@ def rate_sums(team: Team, parameters: Parameters, shared: bool) -> RateSums:
 
 
 def estimate_spike_model(
-    team: Team, old: Parameters, sums: RateSums, prior_precision: np.ndarray, prior_mean: np.ndarray
+    team: Team, old: Parameters, sums: RateSums, prior_precision: np.ndarray
 ) -> dict[str, np.ndarray]:
     """`sums` has one regime if the parameters are shared."""
     n_sets = len(sums.n_spikes)
@@ -57,9 +57,7 @@ def estimate_spike_model(
     spike_states = sums.spike_states + (n_spikes - sums.n_spikes)[..., None] * sums.mean
 
     def objective(candidate: np.ndarray, total_rate: np.ndarray) -> np.ndarray:
-        penalty = 0.5 * np.sum(
-            (candidate - prior_mean) * _apply(prior_precision, candidate - prior_mean), axis=-1
-        )
+        penalty = 0.5 * np.sum(candidate * _apply(prior_precision, candidate), axis=-1)
         return (
             np.sum(candidate * spike_states, axis=-1)
             - n_spikes * np.log(np.maximum(total_rate, 1e-290))
@@ -67,7 +65,7 @@ def estimate_spike_model(
         )
 
     expected_states = n_spikes[..., None] * (sums.mean + _apply(sums.uncertainty, weights))
-    gradient = spike_states - expected_states - _apply(prior_precision, weights - prior_mean)
+    gradient = spike_states - expected_states - _apply(prior_precision, weights)
     # This leaves out how Λₜβ varies between bins, which changes the path but not the optimum.
     curvature = n_spikes[..., None, None] * (sums.spread + sums.uncertainty) + prior_precision
     step = regress(gradient[..., None, :] * seen[..., None, None], curvature)[..., 0, :]

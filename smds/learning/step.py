@@ -2,14 +2,13 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from smds.inference.fields import FieldModel
 from smds.inference.smoothing import StateSums
 from smds.inference.system import pack
 from smds.inference.team import Team
+from smds.learning import priors
 from smds.learning.dynamics import estimate_dynamics, estimate_initial_state, estimate_regimes
-from smds.learning.field_model import estimate_field_model, field_sums
+from smds.learning.field_model import estimate_field_model, field_sums, with_noise_samples
 from smds.learning.spike_model import estimate_spike_model, rate_sums
 from smds.parameters import DIMENSIONS, Parameters
 from smds.settings import Settings
@@ -35,9 +34,15 @@ def maximise(team: Team, old: Parameters, sums: StateSums, settings: Settings) -
     shared = settings.share_observations
     new = {name: getattr(old, name) for name in DIMENSIONS}
     new |= estimate_dynamics(old, sums) | estimate_regimes(old, sums) | estimate_initial_state(sums)
+    # The precision of one pseudo-observation, on weights that act on this state.
+    unit_precision = priors.state_moment(sums) * settings.priors
     if old.n_units:
-        flat = np.zeros((old.n_latents, old.n_latents))
-        new |= estimate_spike_model(team, old, rate_sums(team, old, shared), flat, flat[0])
+        new |= estimate_spike_model(
+            team, old, rate_sums(team, old, shared), priors.SPIKE_PRECISION * unit_precision
+        )
     if old.n_features:
-        new |= estimate_field_model(old, field_sums(team, old, shared, settings.field_noise == "full"))
-    return Parameters(**new)
+        observed = field_sums(team, old, shared, settings.field_noise == "full")
+        if settings.priors:
+            observed = with_noise_samples(observed, priors.FIELD_SAMPLES, unit_precision)
+        new |= estimate_field_model(old, observed, team.data.n_guides)
+    return priors.regularised(Parameters(**new), sums) if settings.priors else Parameters(**new)

@@ -1,0 +1,1 @@
+"""From states to behaviour: the guide for learning, and the linear readout."""

@@ -1,0 +1,37 @@
+"""A model's regimes and modes, in physical units."""
+
+import numpy as np
+import pandas as pd
+
+from smds.parameters import Parameters
+
+
+def regime_table(parameters: Parameters, occupancy: np.ndarray, bin_width: float) -> pd.DataFrame:
+    """`occupancy` is the share of training bins. If it is empty, the chain's long-run share stands in."""
+    transition = parameters.transition
+    if not len(occupancy):
+        # Staying put half the time has the same long run, and rules out cycles.
+        lazy = (transition / transition.sum(axis=1, keepdims=True) + np.eye(len(transition))) / 2
+        occupancy = parameters.initial_probs @ np.linalg.matrix_power(lazy, 2**24)
+    with np.errstate(divide="ignore"):
+        dwell = 1000 * bin_width / (1 - np.diag(transition))
+    table = pd.DataFrame({"occupancy": occupancy / occupancy.sum(), "dwell_ms": dwell})
+    return table.rename_axis("regime").reset_index()
+
+
+def mode_table(parameters: Parameters, bin_width: float) -> pd.DataFrame:
+    """A row for each real eigenvalue or conjugate pair. A mode that does not decay has an infinite `decay_ms`."""
+    eigenvalues = np.linalg.eigvals(parameters.dynamics)
+    regime, index = np.nonzero(eigenvalues.imag >= 0)
+    radius, angle = np.abs(eigenvalues[regime, index]), np.abs(np.angle(eigenvalues[regime, index]))
+    with np.errstate(divide="ignore"):
+        decay = np.where(radius < 1, -1000 * bin_width / np.log(radius), np.inf)
+    table = pd.DataFrame(
+        {
+            "regime": regime,
+            "frequency_hz": angle / (2 * np.pi * bin_width),
+            "decay_ms": decay,
+            "radius": radius,
+        }
+    )
+    return table.sort_values(["regime", "radius"], ascending=[True, False], ignore_index=True)
