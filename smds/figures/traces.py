@@ -64,7 +64,10 @@ def figure6(observed: pd.DataFrame, latent_traces: pd.DataFrame) -> Page:
                 transform=ax.get_xaxis_transform(),
             )
     page.legend([*(_line(name) for name in (TRUTH, *methods)), Patch(color=SHADE, label="True regime 1")])
-    page.note("Causal estimates, mapped to the true coordinates by least squares on the training set.")
+    page.note(
+        "Causal estimates, mapped to the true coordinates by least squares on the training set. In a system "
+        "of five or more latents, these two are the mode that only spikes carry, which sKF-EM cannot see."
+    )
     return page
 
 

@@ -20,7 +20,7 @@ def legible_text(page):
 
     page.lay_out()
     with journal_style(), patch.object(Text, "draw", note):
-        FigureCanvasAgg(page.figure).draw()
+        FigureCanvasAgg(page.figure).figure.draw_without_rendering()
     paper = page.figure.bbox
     outside = [text for text, box in drawn.items() if paper.count_contains(box.corners()) < 4]
     assert not outside, outside

@@ -44,6 +44,7 @@ def test_a_system_has_the_papers_settings():
     in_spikes, in_fields = system.spike_weights.any(axis=1), system.field_weights.any(axis=1)
     for seen in (in_spikes & ~in_fields, in_fields & ~in_spikes):
         assert seen.sum(axis=1).tolist() == [2, 2]
+    assert not in_fields[:, :2].any()  # as the note under Figure 6 says
     assert not np.allclose(*system.spike_weights)
     stationary = [
         solve_discrete_lyapunov(*pair) for pair in zip(system.dynamics, system.dynamics_cov, strict=True)
