@@ -31,10 +31,10 @@ def figure7(observed: pd.DataFrame, statistics: pd.DataFrame) -> Page:
             _draw_fusion(
                 page, curves, gains, select(own, base=base), select(statistics, group=group, base=base)
             )
-    page.legend([_dot(method) for method in ("sKF-EM", "sPCF-EM", "sMSNF-EM")])
+    _draw_legend(page, scores)
     page.note(
-        "Curves: mean and s.e.m. on test data; sMSNF-EM, but for the single-scale method at the start. "
-        "Bars: the gain over that start with the most channels added, tested against 0; dots: single folds."
+        "Curves: mean and s.e.m. on test data; the single-scale method, then sMSNF-EM in shades. "
+        "Bars: the gain over the start with the most channels added, tested against 0; dots: single folds."
     )
     counts = scores.groupby(["group", "base", "n_base_channels", "n_added_channels"]).size()
     if (counts.groupby("group").nunique() > 1).any():
@@ -59,7 +59,7 @@ def dropout(observed: pd.DataFrame, statistics: pd.DataFrame) -> Page:
             )
             ax.set_title(MODALITIES[name], pad=13)
         share_y(axes)
-    page.legend([_dot(method, label=method_label(method, scores)) for method in ADDED_METHODS])
+    _draw_legend(page, scores)
     page.note(
         "Lines: mean on test data; bands: s.e.m.; small dots: single folds. Marks test SMDS against Ridge."
     )
@@ -171,5 +171,9 @@ def _draw_curve(ax: Axes, x: pd.Series, y: pd.Series, color: Any, **style: Any) 
     )
 
 
-def _dot(method: str, label: str = "") -> Line2D:
-    return Line2D([], [], marker="o", markersize=4, linestyle="", color=COLORS[method], label=label or method)
+def _draw_legend(page: Page, scores: pd.DataFrame) -> None:
+    methods = [method for method in COLORS if method in set(scores["method"])]
+    dot: dict[str, Any] = {"marker": "o", "markersize": 4, "linestyle": ""}
+    page.legend(
+        [Line2D([], [], color=COLORS[name], label=method_label(name, scores), **dot) for name in methods]
+    )
