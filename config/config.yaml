@@ -7,14 +7,14 @@ skip_methods: []
 
 simulations:
   studies: [stationary, switching]
-  n_systems: 6
-  systems_per_job: 6
-  n_train_bins: 2000
-  n_test_bins: 1500
-  n_latents: 6
+  n_systems: 8
+  systems_per_job: 4
+  n_train_bins: 4000
+  n_test_bins: 2000
+  n_latents: 4
   n_regimes: 2
-  n_units: 16
-  n_features: 16
+  n_units: 20
+  n_features: 20
   field_every: 5
   max_iter: 40
   field_noise: diagonal
@@ -22,8 +22,8 @@ simulations:
 synthetic:
   n_recordings: 1
   duration: 30
-  n_units: 8
-  n_channels: 4
+  n_units: 12
+  n_channels: 8
 
 sessions:
   names: []
@@ -45,7 +45,7 @@ protocol:
   n_inner_folds: 4
 
 fusion:
-  channel_counts: [2, 4]
+  channel_counts: [4, 8]
   n_draws: 2
   jobs_per_fold: 1
   for_sheet: false

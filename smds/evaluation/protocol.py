@@ -1,5 +1,6 @@
 """Section 2.5.2 of the paper: the search for τ, the comparison of methods, and the fusion study."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -41,22 +42,11 @@ class Protocol:
             return batch
         if len(candidates) == 1:
             batch.add("selection", labels, tau=candidates[0], chosen=True)
-            return batch
-        scores: dict[float, list[float]] = {}
-        for tau, inner in (
-            product(candidates, range(1, n_inner_folds + 1)) if self.fold.data.has("behavior") else ()
-        ):
-            data = split(self.fold.data.train, inner, n_inner_folds)
-            name = f"{TAU_METHOD}_tau-{tau:g}_inner-{inner}".replace(".", "p")
-            with batch.attempt(name), batch.if_defined(labels, f"score for τ in inner fold {inner}"):
-                model = self._fit(TAU_METHOD, data, tau, name)
-                scores.setdefault(tau, []).append(_behavior_cc(model, data))
-        means = {tau: float(np.mean(values)) for tau, values in scores.items() if values}
-        for tau, score in means.items():
-            batch.add(
-                "selection", labels, tau=tau, score=score, chosen=tau == max(means, key=means.__getitem__)
-            )
-        if not means:
+        elif scores := self._inner_scores(batch, candidates, n_inner_folds):
+            best = max(scores, key=scores.__getitem__)
+            for tau, score in scores.items():
+                batch.add("selection", labels, tau=tau, score=score, chosen=tau == best)
+        else:
             batch.note(labels, "τ is 1 where there is no behaviour by which to choose it.")
         return batch
 
@@ -115,6 +105,18 @@ class Protocol:
                     row = self.fold.labels("fusion", method, base=base, draw=number, **described)
                     batch.add("metrics", row, metric="behavior_cc", value=value)
         return batch
+
+    def _inner_scores(self, batch: Batch, candidates: Sequence[float], n_folds: int) -> dict[float, float]:
+        if not self.fold.data.has("behavior"):
+            return {}
+        scores, labels = defaultdict(list), self.fold.labels("comparison")
+        for tau, inner in product(candidates, range(1, n_folds + 1)):
+            data = split(self.fold.data.train, inner, n_folds)
+            name = f"{TAU_METHOD}_tau-{tau:g}_inner-{inner}".replace(".", "p")
+            with batch.attempt(name), batch.if_defined(labels, f"score for τ in inner fold {inner}"):
+                score = _behavior_cc(self._fit(TAU_METHOD, data, tau, name), data)
+                scores[tau].append(score)
+        return {tau: float(np.mean(values)) for tau, values in scores.items()}
 
     def _fit_channels(self, method: str, channels: Channels, tau: float) -> tuple[SMDS, Split]:
         data = with_channels(self.fold.whole, channels)

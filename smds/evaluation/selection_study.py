@@ -18,9 +18,7 @@ def select(fold: Fold, model: Mapping[str, Any], candidates: Mapping[str, Sequen
     if not candidates:
         return batch
     template = SMDS(**model, random_state=fold.seed_for("start"), progress=False)
-    selection = select_model(fold.data.only(BOTH).train, model=template, **candidates)
-    best = {name: getattr(selection.model, name) for name in SELECTABLE}
-    for row in selection.scores.to_dict("records"):
-        settings = {name: row[name] for name in SELECTABLE}
-        batch.add("selection", labels, **settings, score=row["score"], chosen=settings == best)
+    scores = select_model(fold.data.only(BOTH).train, model=template, **candidates).scores
+    for row in scores[[*SELECTABLE, "score", "chosen"]].to_dict("records"):
+        batch.add("selection", labels, **row)
     return batch

@@ -35,7 +35,7 @@ def source_hash(*modules: str, without: tuple[str, ...] = NOT_IN_A_FIT) -> str:
 
 def _files(module: str) -> list[Path]:
     file = _module_file(module)
-    return sorted(file.with_suffix("").rglob("*.py")) or [file] * file.is_file()
+    return sorted(file.with_suffix("").rglob("*.py")) or [file]
 
 
 def _module_file(module: str) -> Path:

@@ -10,6 +10,11 @@ from smds.evaluation.names import file_name, system_name
 
 SHEET, SESSIONS = config["recordings"], config["sessions"]
 MANIFEST = SESSIONS["manifest"] or str(BASE / "resources/datasets.yaml")
+DOWNLOAD = f"{os.path.normpath(SESSIONS['downloads'])}/{{file}}"
+
+
+def is_downloaded(file):
+    return os.path.exists(DOWNLOAD.format(file=file))
 
 
 def one_of(names):
@@ -26,14 +31,13 @@ def paper_sessions():
     runnable, left_out = [], []
     for name in SESSIONS["names"]:
         session = checked(manifest.session, name)
-        files = [f"{SESSIONS['downloads']}/{file}" for file in session.files]
-        if session.needs_terms and not (SESSIONS["accept_terms"] or all(map(os.path.exists, files))):
+        if session.needs_terms and not (SESSIONS["accept_terms"] or all(map(is_downloaded, session.files))):
             note = (
                 "Left out: read its terms in docs/datasets.md, and set sessions.accept_terms to accept them."
             )
             left_out.append({"group": session.group, "dataset": name, "note": note})
         else:
-            runnable.append(recording("session", name, session.group, files=files))
+            runnable.append(recording("session", name, session.group, files=session.files))
     return runnable, left_out
 
 

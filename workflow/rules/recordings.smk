@@ -73,17 +73,17 @@ rule features:
 
 # Only a file that is absent has a rule, so Snakemake never deletes one that was fetched or put there by hand.
 ABSENT = {
-    os.path.basename(file)
+    file
     for each in RECORDINGS.values()
     if each.source == "session"
     for file in each.files
-    if not os.path.exists(file)
+    if not is_downloaded(file)
 }
 
 
 rule fetch:
     output:
-        f"{SESSIONS['downloads']}/{{file}}",
+        DOWNLOAD,
     log:
         f"{RESULTS}/logs/fetch/{{file}}.log",
     wildcard_constraints:
@@ -101,10 +101,27 @@ rule fetch:
         " | tee {log:q} >&2"
 
 
+rule verify:
+    """A file that was put there by hand gets the checks of a download."""
+    input:
+        DOWNLOAD,
+    output:
+        touch(f"{RESULTS}/logs/verify/{{file}}.done"),
+    log:
+        f"{RESULTS}/logs/verify/{{file}}.log",
+    localrule: True
+    conda:
+        "../../envs/data.yaml"
+    priority: 50
+    shell:
+        "{SMDS} fetch {wildcards.file:q} -o {input:q} --manifest {MANIFEST:q} > {log:q} 2>&1"
+
+
 rule session:
     """One of the paper's sessions, with the features of its section 2.5.1."""
     input:
-        lambda wildcards: RECORDINGS[wildcards.recording].files,
+        lambda wildcards: expand(DOWNLOAD, file=RECORDINGS[wildcards.recording].files),
+        lambda wildcards: expand(rules.verify.output, file=RECORDINGS[wildcards.recording].files),
     output:
         f"{RESULTS}/recordings/{{recording}}.nc",
     log:

@@ -1,4 +1,5 @@
 # Memory and run time that follow the size of a job's data, and grow with each retry.
+# The constants come from the `benchmark:` files of the runs in docs/workflow.md.
 
 import csv
 from math import ceil, prod
@@ -6,12 +7,12 @@ from math import ceil, prod
 BASE_MB = 600
 START_MINUTES = 5
 MARGIN = 3  # for slower processors and busy nodes
-SMDS_ITERATIONS = 300
+SMDS_ITERATIONS = 150  # as many cubature iterations outlast a fit of SMDS
 
 
 def fit_seconds(n_bins, n_units, n_features, n_latents, n_regimes, n_iter):
     """One fit with the slowest update, the cubature."""
-    microseconds = 2 * n_regimes**2 + n_regimes * (0.005 * n_units**2 + 0.02 * n_features)
+    microseconds = n_regimes**2 + n_regimes * (3 + 0.008 * n_units**2 + 0.02 * n_features)
     return n_iter * n_bins * microseconds * 1e-6 * max(1, n_latents / 10) ** 2
 
 
