@@ -55,7 +55,7 @@ class Decoder:
         behavior: Any = None,
         checkpoint: PathLike | None = None,
     ) -> Self:
-        """`behavior` is (time, behavior) on the same bins, with NaN in its gaps. The rest is as in `SMDS.fit`."""
+        """As `SMDS.fit`, with `behavior` (time, behavior) on the same bins and NaN in its gaps."""
         check_whole("history", self.history, 0, _MAX_HISTORY)
         check_flag("guide", self.guide)
         model = unfitted_copy(self.model)
@@ -76,7 +76,7 @@ class Decoder:
         return self
 
     def predict(self, recording: Any = None, *, spikes: Any = None, fields: Any = None) -> Any:
-        """The behaviour, (time, behavior), from the neural data up to each bin; a list for a list of trials."""
+        """The behaviour, (time, behavior), from the neural data up to each bin; a list for trials."""
         data = self._fitted_model()._read(recording, spikes, fields)
         signals, notes = _signals(self.model_, data)
         warn_set_aside(notes)
@@ -134,9 +134,9 @@ def _read_behavior(recording: Any, behavior: Any, data: Observations) -> Trials:
     trials = read_trials(behavior, "behavior")
     if trials.lengths != data.lengths or not trials.width:
         raise ValueError(
-            f"behavior has {len(trials.lengths)} trials with {sum(trials.lengths)} bins and {trials.width} columns, but "
-            f"the neural data have {len(data.lengths)} with {data.n_bins}. It must be (time, behavior), not transposed, "
-            "with the same length in every trial and NaN in its gaps."
+            f"behavior has {len(trials.lengths)} trials with {sum(trials.lengths)} bins and {trials.width} "
+            f"columns, but the neural data have {len(data.lengths)} with {data.n_bins}. It must be (time, "
+            "behavior), not transposed, with the same length in every trial and NaN in its gaps."
         )
     values = np.concatenate(trials.arrays, dtype=float)
     if (np.abs(values) > 1e100).any():

@@ -20,7 +20,7 @@ def regime_table(parameters: Parameters, occupancy: np.ndarray, bin_width: float
 
 
 def mode_table(parameters: Parameters, bin_width: float) -> pd.DataFrame:
-    """A row for each real eigenvalue or conjugate pair. A mode that does not decay has an infinite `decay_ms`."""
+    """A row for each real eigenvalue or conjugate pair. `decay_ms` is infinite for an undamped mode."""
     eigenvalues = np.linalg.eigvals(parameters.dynamics)
     regime, index = np.nonzero(eigenvalues.imag >= 0)
     radius, angle = np.abs(eigenvalues[regime, index]), np.abs(np.angle(eigenvalues[regime, index]))

@@ -5,10 +5,10 @@ import os
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from smds._version import __version__
@@ -74,7 +74,7 @@ def read_netcdf(path: PathLike, *kinds: str) -> xr.Dataset:
             f"{path} is truncated, damaged or not netCDF ({error}). Give a whole smds {wanted} file."
         ) from error
     kind, version = dataset.attrs.get("kind"), dataset.attrs.get("format_version")
-    if not isinstance(kind, str) or not isinstance(version, Real):
+    if not isinstance(kind, str) or not isinstance(version, int | np.integer):
         raise ValueError(f"{path} was not written by smds. Give an smds {wanted} file.")
     if version > FORMAT_VERSION:
         raise ValueError(

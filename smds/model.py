@@ -68,7 +68,7 @@ class SMDS:
         init: str = "staged",
         priors: bool = True,
         max_iter: int = 100,
-        tol: float = 1e-4,
+        tol: float = 5e-5,
         n_init: int = 1,
         n_jobs: int = 1,
         random_state: int | np.random.Generator | None = 0,
@@ -181,11 +181,11 @@ class SMDS:
         return Stream(self._engine(), self._channels)
 
     def sample(self, n_bins: int, field_every: int = 1, random_state: Seed = None) -> xr.Dataset:
-        """Synthetic `spikes`, `fields`, `latent` and `regime`, with a field sample every `field_every` bins."""
+        """Synthetic `spikes`, `fields`, `latent` and `regime`, with fields every `field_every` bins."""
         return sample(self._engine().parameters, n_bins, field_every, random_state)
 
     def regimes(self, bin_width: float | None = None) -> "pd.DataFrame":
-        """Each regime's `occupancy` and mean `dwell_ms`. `bin_width` is in seconds; a recording supplies it."""
+        """Each regime's `occupancy` and mean `dwell_ms`. `bin_width`, in seconds, defaults to the data's."""
         from smds.description import regime_table
 
         return regime_table(self._engine().parameters, self._occupancy, self._bin_width(bin_width))

@@ -6,11 +6,12 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 _MOST_NAMED = 12
 
 
-def describe(affected: np.ndarray, name: Callable[[int], str], reason: str) -> list[str]:
+def describe(affected: ArrayLike, name: Callable[[int], str], reason: str) -> list[str]:
     """A note such as "unit 3, unit 7 (no spikes)", or no note if no channel is affected."""
     names = [name(int(index)) for index in np.flatnonzero(affected)]
     if len(names) > _MOST_NAMED:

@@ -160,7 +160,7 @@ def _check_columns(
     if width and labels and known and labels != known:
         column = next(i for i in range(width) if labels[i] != known[i])
         raise ValueError(
-            f"Column {column} of {name} is {axis} {labels[column]!r}, but the model has {known[column]!r} there. "
+            f"Column {column} of {name} is {axis} {labels[column]!r}, but the model has {known[column]!r}. "
             "Give the channels that it was fitted on, in the same order, with NaN for any that is lost."
         )
 

@@ -59,7 +59,7 @@ def select_model(
             f"The last quarter of the data must have {_N_BLOCKS} bins and some observations. Give more data."
         )
 
-    by_bin, notes = [], []
+    by_bin: list[np.ndarray] = []
     for one in tqdm(settings, desc="Candidates", disable=not template.progress):
         fit = learn(train, one)
         # Every candidate is scored on the same values: those that the first one's gate lets through.

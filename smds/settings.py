@@ -49,7 +49,8 @@ class Settings:
             check_flag(name, getattr(self, name))
         if not is_number(self.tau) or not 0 < self.tau <= 1e6:
             raise ValueError(
-                f"tau must be a positive number up to 1e6, not {self.tau!r}. To ignore the fields, leave them out."
+                f"tau must be a positive number up to 1e6, not {self.tau!r}. "
+                "To ignore the fields, leave them out."
             )
         if not is_number(self.tol) or self.tol < 0:
             raise ValueError(f"tol must be 0 or a positive number, not {self.tol!r}.")

@@ -7,6 +7,7 @@ import numpy as np
 from smds.inference.fields import FieldModel, FieldRows, blank_evidence
 from smds.inference.filtering import (
     NO_HINTS,
+    Beliefs,
     blank_beliefs,
     blank_forecasts,
     collapse_bins,
@@ -41,7 +42,7 @@ class Stream:
         self._field_spare, self._collapse_spare = blank(d + 1, p.n_features), (blank(d, d), blank(2, d))
         # The kernel sees a record of two bins: the last one, and the new one.
         self._beliefs, self._is_first = blank_beliefs(2, m, d), np.ones(2, bool)
-        self._newest = self._beliefs._make(array[1:] for array in self._beliefs)
+        self._newest = Beliefs._make(array[1:] for array in self._beliefs)
         self._counts = np.zeros((2, p.n_units), np.float32)
         shape = (1, p.n_features)
         self._rows = FieldRows(np.full(2, -1), np.zeros(shape), np.zeros(1, np.int64), np.zeros(shape, bool))
@@ -121,9 +122,9 @@ def _one_bin(given: Any, name: str, width: int) -> np.ndarray | None:
     if given is None:
         return None
     try:
-        values = np.array(
-            given.astype(float).filled(np.nan) if isinstance(given, np.ma.MaskedArray) else given, float
-        )
+        if np.ma.is_masked(given):
+            given = given.astype(float).filled(np.nan)
+        values = np.array(given, float)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be numbers ({error}).") from error
     if values.size != width or values.squeeze().ndim > 1:

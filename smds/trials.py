@@ -79,7 +79,8 @@ def check_same_bins(first: Trials, first_name: str, second: Trials, second_name:
                 else "Put both on the same bins, with NaN where the slower one has no sample."
             )
             raise ValueError(
-                f"{first_name} {one.shape} and {second_name} {other.shape} have different lengths{where}. {remedy}"
+                f"{first_name} {one.shape} and {second_name} {other.shape} have different lengths{where}. "
+                + remedy
             )
 
 
@@ -107,7 +108,7 @@ def _numeric(item: Any, name: str) -> np.ndarray:
         )
     try:
         if isinstance(item, np.ma.MaskedArray) and item.dtype.kind in "biuf":
-            item = item.astype(float).filled(np.nan)
+            item = np.ma.filled(item.astype(float), np.nan)
         elif hasattr(item, "iloc"):
             item = item.to_numpy(dtype=float, na_value=np.nan)
         array = item.toarray() if hasattr(item, "toarray") else np.asarray(item)

@@ -97,7 +97,7 @@ def update_step(p, j, x, cov, n, y, update, tau):
 
 
 def run_filter(p, spikes, fields, update="moment", tau=1.0):
-    """For each bin, the regimes' (probabilities, means, covariances) after and before it; and the likelihood."""
+    """The regimes' (probabilities, means, covariances) after and before each bin, and the likelihood."""
     filtered, predicted, total = [], [], 0.0
     for n, y in zip(spikes, fields, strict=True):
         prior = filtered[-1][0] @ p.transition if filtered else p.initial_probs
@@ -117,7 +117,7 @@ def run_filter(p, spikes, fields, update="moment", tau=1.0):
 
 
 def run_smoother(p, filtered):
-    """Smoothed beliefs, and for each bin and pair (t, i, j, weight, mean before, its covariance, cross-covariance)."""
+    """Smoothed beliefs, and every (t, i, j, weight, mean before, its covariance, cross-covariance)."""
     smoothed, pairs = [filtered[-1]], []
     for t in reversed(range(len(filtered))):
         later_prob, later_means, later_covs = smoothed[0]

@@ -66,7 +66,7 @@ def fit(
         "random_state": seed,
         "progress": progress,
     }
-    model = smds.SMDS(**{name: value for name, value in given.items() if value is not None})
+    model = smds.SMDS().set_params(**{name: value for name, value in given.items() if value is not None})
     learner = smds.Decoder(model) if decoder else model
     learner.fit(smds.read_recording(recording), checkpoint=f"{output}.checkpoint").save(output)
     fitted = learner.model_ if isinstance(learner, smds.Decoder) else learner

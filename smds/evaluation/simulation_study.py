@@ -79,7 +79,8 @@ def _trace(
         (TRUTH, test["latent"].values, (regime == 0).astype(float)),
         (labels["method"], latent, regime_prob[:, first_regime]),
     ):
-        variables = {f"latent_{dim}": values for dim, values in enumerate(states[window, :2].T, start=1)}
+        # The last latents show in both modalities; the first ones would be hidden from some methods.
+        variables = {f"latent_{dim}": values for dim, values in enumerate(states[window, -2:].T, start=1)}
         variables["regime_1"] = in_first[window]
         time = np.round((window + 1) * BIN_WIDTH, 6)
         batch.trace("latent_traces", {"dataset": labels["dataset"], "method": method}, time, variables)

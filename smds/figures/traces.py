@@ -65,8 +65,8 @@ def figure6(observed: pd.DataFrame, latent_traces: pd.DataFrame) -> Page:
             )
     page.legend([*(_line(name) for name in (TRUTH, *methods)), Patch(color=SHADE, label="True regime 1")])
     page.note(
-        "Causal estimates, mapped to the true coordinates by least squares on the training set. In a system "
-        "of five or more latents, these two are the mode that only spikes carry, which sKF-EM cannot see."
+        "Causal estimates, mapped to the true coordinates by least squares on the training set. "
+        "The two latents show in both spikes and fields."
     )
     return page
 

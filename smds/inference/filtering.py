@@ -36,6 +36,7 @@ from smds.inference.system import CUBATURE, LAPLACE, System
 
 _IMPOSSIBLE = -1e100  # the log-likelihood of a bin that rounding made unusable
 
+_MAX_DEVIATIONS = 100.0  # of a predicted latent, in its usual size
 NO_HINTS = np.zeros((0, 0))
 
 
@@ -100,22 +101,21 @@ def filter_workspace(system: System) -> Workspace:
 
 
 @inlined
-def _restrain(mean: Array, cov: Array, limit: Array) -> None:
-    """Hold a prediction within the state's limit, which only unstable dynamics in a long gap reach."""
+def _restrain(mean: Array, cov: Array, usual: Array) -> None:
+    """Drop a prediction that has run away, as unstable dynamics do in a long gap."""
     for a in range(len(cov)):
-        moment = cov[a, a] + mean[a] ** 2
-        if moment > limit[a]:
+        if cov[a, a] + mean[a] ** 2 > _MAX_DEVIATIONS**2 * usual[a]:
             # Starting afresh keeps the covariance well conditioned, which shrinking it would not.
-            _forget(mean, cov, limit)
+            _forget(mean, cov, usual)
             return
 
 
 @inlined
-def _forget(mean: Array, cov: Array, limit: Array) -> None:
+def _forget(mean: Array, cov: Array, usual: Array) -> None:
     clear_row(mean)
     clear(cov)
     for a in range(len(cov)):
-        cov[a, a] = 1e-4 * limit[a]
+        cov[a, a] = usual[a]
 
 
 @inlined
@@ -197,7 +197,7 @@ def _update(
     add_row(mean, work.mean, fraction, work.step)
     log_likelihood += gain - 0.5 * log_det
     if not math.isfinite(log_likelihood):
-        _forget(mean, cov, system.state_limit)
+        _forget(mean, cov, system.usual_moment)
         return _IMPOSSIBLE, fell_back
     return log_likelihood, fell_back
 
@@ -237,7 +237,7 @@ def filter_bins(
     """Fill the bins from `start` to `stop`, each from the one before it unless it begins a trial.
 
     `hints`, unless empty, adds to each bin's log-likelihood under each regime.
-    Returns their log-likelihood without the counts' factorials, and the number in which the cubature fell back.
+    Returns the log-likelihood without the counts' factorials, and in how many bins the cubature fell back.
     """
     units, forecasting = work.units, len(forecasts.prob) > 0
     log_likelihood, n_fallbacks = 0.0, 0
@@ -256,7 +256,7 @@ def filter_bins(
             predict(
                 work.mean, work.cov, work.inverse, mean, cov, system.dynamics_t[j], system.dynamics_cov[j]
             )
-            _restrain(work.mean, work.cov, system.state_limit)
+            _restrain(work.mean, work.cov, system.usual_moment)
             combine(units.log_rate, work.mean, system.spike_weights_t[j])
             add_row(units.log_rate, units.log_rate, 1.0, system.spike_bias[j])
             if forecasting:

@@ -5,6 +5,7 @@ import numpy as np
 from smds.inference.fields import FieldModel, blank_evidence, field_rows
 from smds.inference.filtering import (
     NO_HINTS,
+    Beliefs,
     blank_beliefs,
     blank_forecasts,
     collapse_bins,
@@ -29,7 +30,7 @@ def forecast(engine: Engine, data: Observations, steps: int) -> States:
 
     # A record of two bins, the second empty, whose result is fed back as the first.
     pair, is_first = blank_beliefs(2, m, d), np.zeros(2, bool)
-    newest = pair._make(array[1:] for array in pair)
+    newest = Beliefs._make(array[1:] for array in pair)
     no_counts = np.full((2, p.n_units), np.nan, np.float32)
     no_fields = blank_evidence(field_rows(np.zeros(0, int), np.zeros((0, p.n_features)), 2), m, d)
     unwanted, wanted = (blank_forecasts(size, m, d, p.n_units) for size in (0, 2))

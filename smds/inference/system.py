@@ -11,7 +11,6 @@ UPDATES = ("laplace", "moment", "cubature")
 LAPLACE, MOMENT, CUBATURE = range(3)
 
 _MAX_RADIUS = 0.9995
-_MAX_DEVIATIONS = 100.0
 
 
 class System(NamedTuple):
@@ -26,7 +25,7 @@ class System(NamedTuple):
     initial_probs: np.ndarray
     initial_mean: np.ndarray
     initial_cov: np.ndarray
-    state_limit: np.ndarray  # the largest second moment that a predicted latent may reach
+    usual_moment: np.ndarray  # each latent's long-run second moment
     update: int
 
 
@@ -43,7 +42,7 @@ def pack(parameters: Parameters, update: str) -> System:
         p.initial_probs.copy(),
         padded(p.initial_mean),
         padded(p.initial_cov),
-        _MAX_DEVIATIONS**2 * usual,
+        usual,
         UPDATES.index(update),
     )
 

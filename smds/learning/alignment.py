@@ -25,7 +25,7 @@ def aligned(engine: Engine, data: Observations) -> Parameters:
     # Cut at the switches, so that neither side's estimate knows of the other's.
     pieces = replace(data, lengths=np.diff(np.union1d(starts, switches)).tolist())
     unlinked = replace(p, initial_probs=np.full(m, 1 / m))
-    states = replace(engine, parameters=unlinked).run(pieces, smooth=True, covariances=False).arrays["latent"]
+    states = replace(engine, parameters=unlinked).run(pieces, smooth=True).arrays["latent"]
     moments = np.stack([states[regime == j].T @ states[regime == j] + d * np.eye(d) for j in range(m)])
     whiteners = whitener(moments / (np.bincount(regime, minlength=m) + d)[:, None, None])
 

@@ -66,9 +66,7 @@ def learn(data: Observations, settings: Settings, path: PathLike | None = None) 
 
     parameters, n_bins = in_stable_order(screened.restore(best.parameters), np.array(best.occupancy))
     history = np.array(best.history) - settings.tau * screened.log_jacobian / data.n_bins
-    notes = screened.notes + describe(
-        n_bins < min(1, 0.01 * data.n_bins), "regime {}".format, "empty: try fewer regimes"
-    )
+    notes = screened.notes + describe(n_bins < 1, "regime {}".format, "empty: try fewer regimes")
     return Fit(
         parameters,
         history,

@@ -12,7 +12,7 @@ from smds.learning.dynamics import EMPTY
 from smds.parameters import Parameters
 
 NOISE_FLOOR = 1e-6  # of a standardised feature's variance
-GUIDE_NOISE_FLOOR = 0.3  # or smooth behaviour would take over states that no neural signal shows
+GUIDE_NOISE_FLOOR = 0.4  # or smooth behaviour would take over states that no neural signal shows
 
 
 class FieldSums(NamedTuple):
@@ -52,7 +52,9 @@ def estimate_field_model(old: Parameters, sums: FieldSums, n_guides: int) -> dic
         old_noise = np.diagonal(old.field_cov, axis1=1, axis2=2)[..., None]
         cov = np.where(used, np.maximum(noise, NOISE_FLOOR), old_noise) * np.eye(old.n_features)
     guides = np.arange(old.n_features - n_guides, old.n_features)
-    cov[:, guides, guides] += np.maximum(GUIDE_NOISE_FLOOR - _least_variances(cov[:, guides][:, :, guides]), 0)
+    cov[:, guides, guides] += np.maximum(
+        GUIDE_NOISE_FLOOR - _least_variances(cov[:, guides][:, :, guides]), 0
+    )
     weights = np.where(used, fitted, _augmented_weights(old))
     return {"field_bias": weights[..., -1], "field_weights": weights[..., :-1], "field_cov": cov}
 

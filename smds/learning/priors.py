@@ -13,7 +13,6 @@ from smds.learning.random_start import sticky_transition
 from smds.parameters import Parameters
 
 NOISE_BINS = 40.0  # for each latent: of noise that is equal in all directions
-COMMON_NOISE_BINS = 0.0  # for each latent: of the noise that all regimes have on average
 DYNAMICS_BINS = 1.0  # for each latent: of dynamics that only decay
 SWITCH_BINS = 50.0  # of regimes that last a hundred bins
 INITIAL_TRIALS = 10.0  # that begin as any bin does
@@ -33,12 +32,10 @@ def regularised(estimate: Parameters, sums: StateSums) -> Parameters:
 
     # Averaging logarithms lets slow and fast modes coexist.
     log_noise = spectral(lambda values: np.log(np.maximum(values, 1e-9)), p.dynamics_cov)
-    common = np.sum(n_bins * log_noise, axis=0) / n_bins.sum()
-    even = mean_variance(log_noise)[:, None, None] * eye
-    pseudo = d * (NOISE_BINS * even + COMMON_NOISE_BINS * common)
-    log_noise = (n_bins * log_noise + pseudo) / (n_bins + d * (NOISE_BINS + COMMON_NOISE_BINS))
+    log_level = mean_variance(log_noise)[:, None, None]
+    log_noise = (n_bins * log_noise + d * NOISE_BINS * log_level * eye) / (n_bins + d * NOISE_BINS)
+    decay = np.sqrt(1 - min(np.exp(np.average(log_level, weights=n_bins)), 1.0)) * eye
 
-    decay = np.sqrt(1 - min(np.exp(mean_variance(common)), 1.0)) * eye
     share = n_trials / (n_trials + INITIAL_TRIALS)
     spread = p.initial_cov + (1 - share) * np.outer(p.initial_mean, p.initial_mean)
     return replace(

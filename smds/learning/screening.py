@@ -54,7 +54,7 @@ class Screened:
 def screen(data: Observations) -> Screened:
     unit, feature = data.channels.unit_name, data.channels.feature_name
     counts, had_bursts = _without_bursts(data.counts)
-    kept_units = (counts > 0).any(axis=0)
+    kept_units = np.count_nonzero(counts > 0, axis=0) > 0
     silent_log_rate = np.log(_SILENT_SPIKES / np.maximum((counts >= 0).sum(axis=0), 1))
     notes = describe(~kept_units, unit, "no spikes") + describe(
         had_bursts, unit, "bursts far above the other counts"
@@ -92,7 +92,7 @@ def _without_bursts(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         usual = np.quantile(np.append(counts[counts[:, c] > 0, c], 1), 0.9, method="lower")
         ceilings[c] = min(20 + 10 * usual, MAX_COUNT)
     bursts = counts > ceilings
-    return np.where(bursts, np.nan, counts) if bursts.any() else counts, bursts.any(axis=0)
+    return np.where(bursts, np.nan, counts) if bursts.any() else counts, bursts.sum(axis=0) > 0
 
 
 def _clean(column: np.ndarray) -> list[str]:

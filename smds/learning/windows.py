@@ -37,10 +37,9 @@ def best_windows(data: Observations) -> Windows:
 
     def persistence(width: int) -> float:
         values = _windows(probe, width).values
-        lagged = values[1:].T @ values[:-1] / len(values)
-        return np.sum(lagged**2) - np.mean(
-            np.sum(values[1:] ** 2, axis=1) * np.sum(values[:-1] ** 2, axis=1)
-        ) / len(values)
+        lagged, energy = values[1:].T @ values[:-1] / len(values), np.sum(values**2, axis=1)
+        by_chance = energy[1:] @ energy[:-1] / len(values) ** 2
+        return np.sum(lagged**2) - by_chance
 
     widths = [width for width in _WIDTHS if data.n_bins >= 20 * width]
     return _windows(data, max(widths, key=persistence, default=1))
@@ -61,7 +60,7 @@ def _windows(data: Observations, width: int) -> Windows:
     centre = sums.sum(axis=0) / np.maximum(n_observed.sum(axis=0), 1)
     values = (sums - centre * n_observed) / np.maximum(n_observed, 1)
     scale = np.sqrt(np.sum(values**2, axis=0) / np.maximum(np.count_nonzero(n_observed, axis=0), 1)) + 1e-9
-    # A change in a count is the rate times the change in its logarithm. Rare spikes must not look like a large one.
+    # A small change of a log rate is the relative change of the rate. The cap is for units that rarely fire.
     to_log_rate = np.minimum(scale[: data.n_units] / np.maximum(centre[: data.n_units], 1e-9), 1.5)
     return Windows(width, (values / scale).clip(-_CLIP, _CLIP), np.append(to_log_rate, scale[data.n_units :]))
 

@@ -1,16 +1,20 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from reference import small_system
 
 import smds
 from smds import SMDS, Decoder
+from smds.evaluation.metrics import mean_cc
+from smds.simulation import random_system
+
+TRUTH = SMDS.from_parameters(random_system(2, 3, 20, 15, random_state=0))
+MIXING = np.array([[1.0, 2.0], [0.5, -1.0], [0.0, 0.0]])
 
 
 @pytest.fixture(scope="module")
 def task():
-    sample = SMDS.from_parameters(small_system(3, 2, 12, 5)).sample(2000, 2, 0)
-    behavior = sample.latent.values[:, :2] @ [[1.0, 2.0], [0.5, -1.0]] + [10.0, -3.0]
+    sample = TRUTH.sample(2000, 2, 0)
+    behavior = sample.latent.values @ MIXING + [10.0, -3.0]
     return {"spikes": sample.spikes.values, "fields": sample.fields.values}, behavior
 
 
@@ -25,7 +29,10 @@ def decoder(task):
 
 def test_without_history_and_guide_it_is_least_squares_on_an_unsupervised_model(task):
     neural, behavior = task
-    decoder, model = Decoder(quick(), history=0, guide=False).fit(**neural, behavior=behavior), quick().fit(**neural)
+    decoder, model = (
+        Decoder(quick(), history=0, guide=False).fit(**neural, behavior=behavior),
+        quick().fit(**neural),
+    )
     assert decoder.model_.parameters_ == model.parameters_
     states = np.column_stack([np.ones(2000), model.filter(**neural).latent])
     assert_allclose(decoder.predict(**neural), states @ np.linalg.lstsq(states, behavior)[0], atol=1e-8)
@@ -39,21 +46,28 @@ def test_it_decodes_held_out_behaviour(task, gaps):
         "scattered": np.random.default_rng(0).random((1500, 2)) < 0.4,
         "slow camera": np.arange(1500)[:, None] % 5 != 3,
     }[gaps]
-    train, test = ({name: values[part] for name, values in neural.items()} for part in (slice(1500), slice(1500, None)))
+    train, test = (
+        {name: values[part] for name, values in neural.items()} for part in (slice(1500), slice(1500, None))
+    )
     decoded = Decoder(quick()).fit(**train, behavior=np.where(lost, np.nan, behavior[:1500])).predict(**test)
-    assert (np.mean((decoded - behavior[1500:]) ** 2, axis=0) < 0.5 * behavior.var(axis=0)).all()
+    ideal = TRUTH.filter(**test).latent.values @ MIXING
+    assert mean_cc(behavior[1500:], decoded) > 0.9 * mean_cc(behavior[1500:], ideal)
 
 
 def test_the_guide_leaves_no_behaviour_in_the_model(decoder):
-    assert decoder.model_.parameters_.n_features == 5
+    assert decoder.model_.parameters_.n_features == 15
     assert not hasattr(decoder.model, "parameters_")
 
 
 def test_prediction_is_causal_and_trials_are_independent(task, decoder):
     whole = decoder.predict(**task[0])
-    first, second = decoder.predict(**{name: [values[:700], values[700:]] for name, values in task[0].items()})
+    first, second = decoder.predict(
+        **{name: [values[:700], values[700:]] for name, values in task[0].items()}
+    )
     assert_allclose(first, whole[:700], atol=1e-10)
-    assert_allclose(second, decoder.predict(**{name: values[700:] for name, values in task[0].items()}), atol=1e-10)
+    assert_allclose(
+        second, decoder.predict(**{name: values[700:] for name, values in task[0].items()}), atol=1e-10
+    )
 
 
 def test_a_loaded_decoder_predicts_and_streams_alike(task, decoder, tmp_path):

@@ -34,7 +34,9 @@ def oscillators(angles, n_units=12, n_features=8):
 @pytest.mark.parametrize("settings", [{}, {**PAPER, "update": "cubature", "max_iter": 150}])
 def test_a_fit_recovers_eigenvalues_and_transitions_from_the_dynamics_alone(settings):
     p = oscillators([0.05, 0.4])
-    model = SMDS(2, 2, share_observations=True, progress=False, **settings).fit(**draw(p, 8000, field_every=1))
+    model = SMDS(2, 2, share_observations=True, progress=False, **settings).fit(
+        **draw(p, 8000, field_every=1)
+    )
     modes, fitted = model.modes(bin_width=1 / (2 * np.pi)), model.parameters_
     assert_allclose(modes["frequency_hz"], [0.05, 0.4], atol=0.015)
     assert_allclose(modes["radius"], 0.97, atol=0.01)
@@ -86,7 +88,9 @@ def test_units_offsets_and_channel_order_change_no_state(settings):
     data = draw(small_system(3, 2, 6, 5), 600, missing=0.05)
     scale, offset = np.array([1e-13, 1e9, 1, 3, 1e-4]), np.array([0, 0, 1e6, -5, 0])
     moved = {"spikes": data["spikes"][:, ::-1], "fields": (data["fields"] * scale + offset)[:, ::-1]}
-    one, other = (SMDS(3, max_iter=20, progress=False, **settings).fit(**x).filter(**x) for x in (data, moved))
+    one, other = (
+        SMDS(3, max_iter=20, progress=False, **settings).fit(**x).filter(**x) for x in (data, moved)
+    )
     assert_allclose(other.latent, one.latent, atol=1e-5)
     assert_allclose(other.regime_prob, one.regime_prob, atol=1e-5)
 

@@ -15,7 +15,9 @@ def test_the_stream_equals_the_batch_filter(update, full_noise):
     expected, stream = model.filter(**data), model.stream()
     for _ in range(2):
         states = [
-            stream.step(**{name: None if np.isnan(values[t]).all() else values[t] for name, values in data.items()})
+            stream.step(
+                **{name: None if np.isnan(values[t]).all() else values[t] for name, values in data.items()}
+            )
             for t in range(60)
         ]
         for name in ("latent", "latent_cov", "regime_prob"):

@@ -1,0 +1,100 @@
+"""Small random fits on hard data. Every one must end in finite results, or in a refusal that says why.
+
+python benchmarks/hard_fits.py [FIRST_SEED [COUNT]]
+"""
+
+import sys
+import traceback
+import warnings
+from collections import Counter
+from functools import cache
+
+import numpy as np
+
+from smds import SMDS
+from smds.simulation import random_system, sample
+
+cached_system = cache(random_system)
+
+
+def random_problem(rng: np.random.Generator) -> tuple[SMDS, dict, dict]:
+    """A model, and training and test data that have each been damaged in their own ways."""
+    n_units, n_features = rng.permutation([rng.choice([0, 1, 3, 9]), rng.choice([1, 2, 5, 14])])
+    system = cached_system(1, 2, n_units, n_features, random_state=int(rng.integers(2)))
+    model = SMDS(
+        rng.choice([1, 2, 3, 6]),
+        rng.choice([1, 2, 3, 7]),
+        update=str(rng.choice(["moment", "cubature", "laplace"])),
+        tau=rng.choice([1e-3, 0.3, 1, 1, 30]),
+        share_observations=rng.random() < 0.3,
+        field_noise=str(rng.choice(["diagonal", "full"])),
+        init=str(rng.choice(["staged", "random"])),
+        priors=rng.random() < 0.5,
+        max_iter=rng.choice([2, 10, 20, 60], p=[0.2, 0.4, 0.33, 0.07]),
+        tol=0,
+        progress=False,
+    )
+    scales = 10.0 ** rng.choice([-13, 0, 0, 9], n_features)
+    sets = []
+    for _ in range(2):
+        drawn = sample(system, int(rng.choice([3, 12, 60, 250])), int(rng.choice([1, 5])), rng)
+        spikes, fields = drawn.spikes.values * rng.choice([1.0, 1.0, 40.0]), drawn.fields.values
+        for values in (spikes, fields):
+            for _ in range(rng.integers(4) if values.size else 0):
+                damage(values, values is spikes, rng)
+        cuts = np.unique(rng.integers(1, len(spikes), rng.choice([0, 0, 2, 40])))
+        sets.append({"spikes": np.split(spikes, cuts), "fields": np.split(fields * scales, cuts)})
+    return model, *sets
+
+
+def damage(values: np.ndarray, is_counts: bool, rng: np.random.Generator) -> None:
+    n_bins, width = values.shape
+    start = rng.integers(n_bins)
+    rows = [slice(None), slice(start, start + 1), slice(start, start + n_bins // 2)][rng.integers(3)]
+    columns = [slice(None), [rng.integers(width)], [rng.integers(width)]][rng.integers(3)]
+    part = values[rows, columns]
+    options = [0.0, np.nan, values[rows, :1], np.where(rng.random(part.shape) < 0.5, np.nan, part)]
+    if is_counts:
+        options += [250.0, 25.0, 1e9]
+    else:
+        options += [-np.inf, 1e6 * part, 20 * part, part + 1e7, part + 1.05 ** np.arange(len(part))[:, None]]
+    values[rows, columns] = options[rng.integers(len(options))]
+
+
+def outcome(seed: int) -> str:
+    model, train, test = random_problem(np.random.default_rng(seed))
+    try:
+        model.fit(**train)
+    except ValueError as error:
+        if "nothing to learn" in str(error):
+            return "refused: no channel varies"
+        raise
+    assert np.isfinite(model.history_).all(), "history"
+    for data in (train, test):
+        engine, observations = model._engine(), model._read(None, **data)
+        for smooth in (False, True):
+            states = engine.run(observations, smooth=smooth, covariances=True, predictions=True)
+            assert all(np.isfinite(array).all() for array in states.arrays.values()), "finite"
+            assert np.linalg.eigvalsh(states.arrays["latent_cov"]).min() > 0, "positive definite"
+            assert np.allclose(states.arrays["regime_prob"].sum(axis=1), 1), "probabilities"
+            assert states.log_likelihood > -1e90, "likelihood"
+    return "sound"
+
+
+def main(first: int = 0, count: int = 2000) -> None:
+    warnings.simplefilter("error")
+    warnings.filterwarnings("ignore", "Set aside")
+    outcomes: Counter[str] = Counter()
+    for seed in range(first, first + count):
+        try:
+            outcomes[outcome(seed)] += 1
+        except Exception as error:  # the point is to count every kind
+            place = traceback.extract_tb(error.__traceback__)[-1].name
+            print(f"seed {seed}: {error!r} in {place}", flush=True)
+            outcomes["failed"] += 1
+    print(dict(outcomes))
+    sys.exit(outcomes["failed"] > 0)
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
