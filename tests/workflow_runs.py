@@ -59,7 +59,7 @@ def run(arguments, *, fails=False, env=None, **options):
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
-        env=os.environ | (env or {}),
+        env=os.environ | {"PYTHONPATH": ""} | (env or {}),
         **options,
     )
     assert bool(done.returncode) == fails, done.stdout

@@ -43,6 +43,7 @@ def learn_everything(recording, models):
     return pd.concat([search, choice]), learned, scores
 
 
+@pytest.mark.filterwarnings("ignore:Set aside")
 def test_a_test_folds_data_change_no_choice_and_no_model(recording, tmp_path):
     changed, rng = recording.copy(deep=True), np.random.default_rng(0)
     changed["spikes"][300:600] = rng.poisson(3, (300, 6))

@@ -109,10 +109,10 @@ rule verify:
         touch(f"{RESULTS}/logs/verify/{{file}}.done"),
     log:
         f"{RESULTS}/logs/verify/{{file}}.log",
+    priority: 50
     localrule: True
     conda:
         "../../envs/data.yaml"
-    priority: 50
     shell:
         "{SMDS} fetch {wildcards.file:q} -o {input:q} --manifest {MANIFEST:q} > {log:q} 2>&1"
 

@@ -24,14 +24,14 @@ def smds_command():
 
 SMDS = smds_command()
 
-# Fits wait for the kernels, but are rerun by their own source hash, not by this file's date.
-COMPILED = ancient(f"{RESULTS}/logs/compiled")
+# Not ancient(): Snakemake would then overlook the changed sources of every fit that waits for it.
+COMPILED = f"{RESULTS}/logs/compiled"
 
 
 rule compile:
     """Compile the kernels once, before many jobs would each do so."""
     output:
-        touch(f"{RESULTS}/logs/compiled"),
+        touch(COMPILED),
     log:
         f"{RESULTS}/logs/compile.log",
     priority: 100
@@ -41,7 +41,7 @@ rule compile:
         mem_mb=lambda wildcards, attempt: 1500 * attempt,
         runtime=lambda wildcards, attempt: 10 * attempt,
     params:
-        code=source_hash("model"),
+        code=source_hash("inference"),
     shell:
         "{SMDS} compile > {log:q} 2>&1"
 
