@@ -6,26 +6,18 @@ import warnings
 from dataclasses import asdict
 from pathlib import Path
 from threading import Lock
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from smds.files import PathLike, read_netcdf, write_netcdf
+from smds.learning.progress import Progress
 from smds.observations import Observations
 from smds.parameters import DIMENSIONS, Parameters
 from smds.settings import Settings
 
 _SECONDS_BETWEEN_WRITES = 5.0
-
-
-class Progress(NamedTuple):
-    """All that the next iteration of one restart depends on, and what the last one found."""
-
-    parameters: Parameters
-    history: tuple[float, ...] = ()
-    n_fallbacks: int = 0
-    occupancy: tuple[float, ...] = ()
 
 
 class Checkpoint:
@@ -50,12 +42,14 @@ class Checkpoint:
     def write(self) -> None:
         if not self._path or not self.restarts:
             return
-        variables = {}
-        for restart, progress in self.restarts.items():
-            arrays = {name: getattr(progress.parameters, name) for name in DIMENSIONS}
-            for name, value in (arrays | dict(zip(Progress._fields[1:], progress[1:], strict=True))).items():
-                key = f"{name}_{restart}"
-                variables[key] = ([f"{key}_{axis}" for axis in range(np.ndim(value))], np.asarray(value))
+        arrays = {
+            f"{name}_{restart}": np.asarray(value)
+            for restart, progress in self.restarts.items()
+            for name, value in _flattened(progress).items()
+        }
+        variables = {
+            key: ([f"{key}_{axis}" for axis in range(value.ndim)], value) for key, value in arrays.items()
+        }
         dataset = xr.Dataset(variables, attrs={"fingerprint": self._fingerprint, "seed": str(self.seed)})
         try:
             write_netcdf(dataset, self._path, "checkpoint")
@@ -82,11 +76,26 @@ class Checkpoint:
             return
         self.seed = int(saved.attrs["seed"])
         for restart in (int(str(key).rpartition("_")[2]) for key in saved if str(key).startswith("history_")):
-            parameters = Parameters(**{name: saved[f"{name}_{restart}"].values for name in DIMENSIONS})
-            history, n_fallbacks, occupancy = (
-                saved[f"{name}_{restart}"].values for name in Progress._fields[1:]
-            )
-            self.restarts[restart] = Progress(parameters, tuple(history), int(n_fallbacks), tuple(occupancy))
+            self.restarts[restart] = _unflattened(saved, restart)
+
+
+def _flattened(progress: Progress) -> dict[str, Any]:
+    values = progress._asdict()
+    for role in ("parameters", "best"):
+        parameters = values.pop(role)
+        values |= {f"{role}_{name}": getattr(parameters, name) for name in DIMENSIONS}
+    return values
+
+
+def _unflattened(saved: xr.Dataset, restart: int) -> Progress:
+    parameters, best = (
+        Parameters(**{name: saved[f"{role}_{name}_{restart}"].values for name in DIMENSIONS})
+        for role in ("parameters", "best")
+    )
+    history, n_fallbacks, occupancy, n_collapses = (
+        saved[f"{name}_{restart}"].values for name in Progress._fields[2:]
+    )
+    return Progress(parameters, best, tuple(history), int(n_fallbacks), tuple(occupancy), int(n_collapses))
 
 
 def _fingerprint(data: Observations, settings: Settings, seed: int) -> str:

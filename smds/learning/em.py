@@ -9,9 +9,10 @@ from tqdm.auto import tqdm
 from smds.files import PathLike
 from smds.inference.states import check_inference_memory
 from smds.inference.team import Team, Threads, one_blas_thread
-from smds.learning.checkpoints import Checkpoint, Progress
+from smds.learning.checkpoints import Checkpoint
 from smds.learning.dynamics import occupancy
 from smds.learning.ordering import in_stable_order
+from smds.learning.progress import Progress
 from smds.learning.random_start import random_start
 from smds.learning.screening import screen
 from smds.learning.staged_start import StagedStart
@@ -61,12 +62,17 @@ def learn(data: Observations, settings: Settings, path: PathLike | None = None) 
     except KeyboardInterrupt:
         checkpoint.write()
         raise
-    best = max((checkpoint.restarts[i] for i in range(settings.n_init)), key=lambda run: run.history[-1])
+    best = max((checkpoint.restarts[i] for i in range(settings.n_init)), key=lambda run: run.log_likelihood)
     checkpoint.remove()
 
-    parameters, n_bins = in_stable_order(screened.restore(best.parameters), np.array(best.occupancy))
+    parameters, n_bins = in_stable_order(screened.restore(best.result), np.array(best.occupancy))
     history = np.array(best.history) - settings.tau * screened.log_jacobian / data.n_bins
     notes = screened.notes + describe(n_bins < 1, "regime {}".format, "empty: try fewer regimes")
+    if best.n_collapses:
+        notes.append(
+            f"{best.n_collapses} iterations (the likelihood collapsed, so the best parameters were kept: "
+            "try narrower bins, or fewer latents or regimes)"
+        )
     return Fit(
         parameters,
         history,
@@ -83,17 +89,21 @@ def _iterate(
     n_staged = StagedStart.n_iterations(settings)
     needs_start = progress is None or len(progress.history) < n_staged
     staged = StagedStart(team, settings, seed) if settings.init == "staged" and needs_start else None
-    progress = progress or Progress(
-        staged.parameters() if staged else random_start(team.data, settings, seed)
-    )
+    if progress is None:
+        start = staged.parameters() if staged else random_start(team.data, settings, seed)
+        progress = Progress(start, start)
     while len(progress.history) < settings.max_iter and not _has_converged(progress.history, settings):
-        parameters = progress.parameters
         if staged and len(progress.history) < n_staged:
-            parameters = staged.prepare(len(progress.history), parameters)
-        log_likelihood, n_fallbacks, sums = expect(team, parameters, settings)
-        parameters = maximise(team, parameters, sums, settings)
-        history = (*progress.history, log_likelihood / team.data.n_bins)
-        progress = Progress(parameters, history, n_fallbacks, tuple(occupancy(sums)))
+            progress = progress._replace(
+                parameters=staged.prepare(len(progress.history), progress.parameters)
+            )
+        log_likelihood, n_fallbacks, sums = expect(team, progress.parameters, settings)
+        log_likelihood /= team.data.n_bins
+        if progress.is_collapse(log_likelihood):
+            progress = progress.retreat(log_likelihood)
+        else:
+            parameters = maximise(team, progress.parameters, sums, settings)
+            progress = progress.advance(parameters, log_likelihood, n_fallbacks, tuple(occupancy(sums)))
         yield progress
 
 

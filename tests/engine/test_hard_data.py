@@ -169,3 +169,13 @@ def test_a_second_later_the_filter_tracks_as_on_clean_data(trouble, modalities, 
     results = (assert_sound(model, hurt), model.filter(**data))
     after, usual = (float(np.mean((result.latent - drawn.latent)[4100:4300] ** 2)) for result in results)
     assert after < 1.15 * usual
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_collapse_of_the_likelihood_leaves_the_best_parameters(seed):
+    counts = 40 * np.random.default_rng(seed).poisson(0.08, (250, 5))
+    model = SMDS(6, 7, update="laplace", init="random", priors=False, max_iter=25, tol=0, progress=False)
+    with pytest.warns(UserWarning, match="collapsed"):
+        model.fit(spikes=counts)
+    assert model.n_iter_ == 25
+    assert model.score(spikes=counts) == pytest.approx(model.history_.max())
