@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib import pyplot
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 _BINS_SHOWN, _LATENTS_SHOWN = 2000, 10
 _MARKERS = "os^Dv"
@@ -52,6 +53,10 @@ def _draw_modes(axes: Axes, modes: pd.DataFrame, colours: Colours) -> None:
         axes.axhline(top, color="0.6", linestyle=":", label="Does not decay")
         axes.legend(frameon=False)
     axes.set(xlabel="Mode frequency (Hz)", ylabel="Decay time (ms)", yscale="log")
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.yaxis.set_major_formatter("{x:,g}")
+    axes.yaxis.set_minor_formatter(NullFormatter())
+    axes.margins(0.1)
 
 
 def _draw_regimes(
@@ -63,7 +68,7 @@ def _draw_regimes(
         for row in regimes.itertuples()
     ]
     axes.stackplot(time, prob.T, colors=colours, labels=labels, linewidth=0)
-    axes.set(ylabel="Regime probability", ylim=(0, 1))
+    axes.set(ylabel="P(regime)", ylim=(0, 1))
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
 
 

@@ -1,6 +1,7 @@
 """What the fields say about the state. They enter the filter only through CᵀR⁻¹C, CᵀR⁻¹y and yᵀR⁻¹y."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -45,9 +46,16 @@ def field_rows(bins: Array, values: Array, n_bins: int) -> FieldRows:
     return FieldRows(row, filled, pattern, np.ascontiguousarray(observed[first]))
 
 
-def rows_by_pattern(rows: FieldRows) -> list[Array]:
-    counts = np.bincount(rows.pattern, minlength=len(rows.masks))
-    return np.split(np.argsort(rows.pattern, kind="stable"), np.cumsum(counts))[:-1]
+def by_pattern(rows: FieldRows) -> Iterator[tuple[Array, Array | slice, Array]]:
+    """Each pattern's mask, its rows, and the values observed in them."""
+    if rows.masks.shape[0] == 1 and rows.masks.all():
+        yield rows.masks[0], slice(None), rows.values
+        return
+    ends = np.cumsum(np.bincount(rows.pattern, minlength=len(rows.masks)))
+    for mask, members in zip(
+        rows.masks, np.split(np.argsort(rows.pattern, kind="stable"), ends), strict=False
+    ):
+        yield mask, members, rows.values[np.ix_(members, mask)]
 
 
 def blank_evidence(rows: FieldRows, n_regimes: int, d: int) -> FieldEvidence:
@@ -78,11 +86,10 @@ class FieldModel:
             _diagonal_evidence(*out[2:], *rows[1:], *self._whitened, spare)
             return
         p, d = self._parameters, self._parameters.n_latents
-        for pattern, members in enumerate(rows_by_pattern(rows)):
-            mask = rows.masks[pattern]
+        for pattern, (mask, members, values) in enumerate(by_pattern(rows)):
             whitener, log_norm = self._whitener(mask)
             weights = whitener @ p.field_weights[:, mask]
-            residuals = (rows.values[np.ix_(members, mask)] - p.field_bias[:, None, mask]) @ whitener.mT
+            residuals = (values - p.field_bias[:, None, mask]) @ whitener.mT
             out.constant[members] = log_norm - 0.5 * np.einsum("jtf,jtf->tj", residuals, residuals)
             out.score[members, :, :d] = (residuals @ weights).swapaxes(0, 1)
             out.precision[pattern, :, :, :d] = weights.mT @ weights

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smds.inference.batch import Batch
-from smds.inference.fields import rows_by_pattern
+from smds.inference.fields import by_pattern
 from smds.inference.team import Team
 from smds.learning.covariances import floored, regress
 from smds.learning.dynamics import EMPTY
@@ -79,12 +79,12 @@ def _full_sums(batch: Batch, old: Parameters) -> FieldSums:
     (moments, regressors), rows = batch.field_moments(), batch.fields
     weights, cov = _augmented_weights(old), old.field_cov
     yz, yy = np.zeros(weights.shape), np.zeros(cov.shape)
-    for seen, zz, members in zip(rows.masks, moments, rows_by_pattern(rows), strict=True):
+    for zz, (seen, members, filled) in zip(moments, by_pattern(rows), strict=True):
         # y = filled + slope z + noise, where slope and noise are zero for the features seen.
-        filled, z = np.tile(rows.values[members], (old.n_regimes, 1, 1)), regressors[:, members]
+        z = regressors[:, members]
         if not seen.all():
             blend = regress(cov[:, :, seen], cov[:, seen][:, :, seen])
-            filled, slope = filled[..., seen] @ blend.mT, weights - blend @ weights[:, seen]
+            filled, slope = filled @ blend.mT, weights - blend @ weights[:, seen]
             mixed = filled.mT @ z @ slope.mT
             yz += slope @ zz
             yy += mixed + mixed.mT + slope @ zz @ slope.mT + zz[:, -1:, -1:] * (cov - blend @ cov[:, seen])

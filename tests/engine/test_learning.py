@@ -110,7 +110,7 @@ def test_modes_and_dwell_times_are_in_hertz_and_milliseconds():
     assert_allclose(model.modes(0.01)["decay_ms"], [-10 / np.log(0.97), np.inf, 100])
     assert_allclose(model.regimes(0.01)[["occupancy", "dwell_ms"]], [[2 / 3, 1000], [1 / 3, 500]])
     figure = model.plot_summary(**draw(p, 50), bin_width=0.01)
-    assert [axes.get_ylabel()[:5] for axes in figure.axes] == ["Log-l", "Decay", "Regim", "Smoot"]
+    assert [axes.get_ylabel()[:5] for axes in figure.axes] == ["Log-l", "Decay", "P(reg", "Smoot"]
 
 
 @pytest.mark.parametrize("n_regimes", [1, 2])

@@ -1,0 +1,94 @@
+"""Our own timings, on synthetic data of the paper's size unless told otherwise."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from smds import SMDS, Parameters
+from smds.simulation import random_system, sample
+
+PAPER_SIZE = {"n_bins": 10_000, "n_latents": 10, "n_units": 30, "n_features": 30, "n_regimes": 2}
+
+FIRST_RESULT = """
+import numpy as np, smds
+rng = np.random.default_rng(0)
+data = {"spikes": rng.poisson(0.3, (300, 7)), "fields": rng.normal(size=(300, 5))}
+model = smds.SMDS(3, max_iter=2, progress=False).fit(**data)
+model.filter(**data), model.stream()
+"""
+ONE_HOUR = """
+import resource, numpy as np, smds
+from smds.simulation import random_system, sample
+piece = sample(random_system(2, 10, 96, 30, random_state=0), 36_000, 5, 0)
+data = {name: np.tile(piece[name].values, (10, 1)) for name in ("spikes", "fields")}
+smds.SMDS(max_iter=9, progress=False).fit(**data)  # the ninth iteration aligns the regimes
+print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20)
+"""
+
+
+def best_of(work: Callable[[], object], repeats: int = 5) -> float:
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def problem(field_every: int = 5, **size: int) -> tuple[Parameters, dict[str, np.ndarray]]:
+    size = PAPER_SIZE | size
+    n_bins = size.pop("n_bins")
+    system = random_system(**size, random_state=0)
+    drawn = sample(system, n_bins, field_every, 1)
+    return system, {name: drawn[name].values for name in ("spikes", "fields") if drawn[name].size}
+
+
+def em_iteration(
+    system: Parameters, data: dict, n_iter: int = 5, repeats: int = 3, **settings: object
+) -> float:
+    """Seconds for each further iteration of `fit`."""
+
+    def seconds(max_iter: int) -> float:
+        model = SMDS(
+            system.n_latents, system.n_regimes, init="random", max_iter=max_iter, tol=0, progress=False
+        )
+        return best_of(lambda: model.set_params(**settings).fit(**data), repeats)
+
+    return (seconds(1 + n_iter) - seconds(1)) / n_iter
+
+
+def two_thread_speedup() -> float:
+    system, data = problem(n_bins=20_000)
+    trials = {name: np.split(values, 40) for name, values in data.items()}
+    return em_iteration(system, trials, n_jobs=1) / em_iteration(system, trials, n_jobs=2)
+
+
+def stream_step() -> float:
+    """The 99th percentile in seconds, with all 96 units and 672 features in every bin."""
+    system, data = problem(field_every=1, n_units=96, n_features=672)
+    stream, times = SMDS.from_parameters(system).stream(), []
+    for spikes, fields in zip(data["spikes"], data["fields"], strict=True):
+        start = time.perf_counter()
+        stream.step(spikes, fields)
+        times.append(time.perf_counter() - start)
+    return float(np.percentile(times, 99))
+
+
+def start_up() -> tuple[float, float]:
+    """Seconds from a new process to its first result, with an empty cache and then a full one."""
+    with tempfile.TemporaryDirectory() as folder:
+        environment = os.environ | {"SMDS_CACHE_DIR": folder}
+        command = [sys.executable, "-c", FIRST_RESULT]
+        cold, warm = (
+            best_of(lambda: subprocess.run(command, env=environment, check=True), n) for n in (1, 3)
+        )
+    return cold, warm
+
+
+def one_hour_gib() -> float:
+    return float(subprocess.check_output([sys.executable, "-c", ONE_HOUR]))
