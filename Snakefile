@@ -27,20 +27,13 @@ include: "workflow/rules/messages.smk"
 rule all:
     default_target: True
     input:
-        [f"{RESULTS}/figures/{name}.png" for name in FIGURES],
-        (
-            []
-            if config["tables"]
-            else [
-                f"{RESULTS}/tables/claims.csv",
-                rules.provenance.output,
-                expand(rules.overview.output.png, recording=RECORDINGS),
-            ]
-        ),
+        expand(f"{RESULTS}/figures/{{name}}.png", name=FIGURES),
+        [] if config["tables"] else expand(rules.overview.output.png, recording=RECORDINGS),
+        [] if config["tables"] else [f"{TABLES}/claims.csv", f"{RESULTS}/summary.html"],
 
 
 rule simulations:
     """The simulation study alone, which needs no download."""
     input:
-        [f"{RESULTS}/figures/{name}.png" for name in SIMULATION_FIGURES],
-        [] if config["tables"] else [f"{SIMULATION_TABLES}/claims.csv", rules.provenance.output],
+        expand(f"{RESULTS}/figures/{{name}}.png", name=SIMULATION_FIGURES),
+        [] if config["tables"] else [f"{SIMULATION_TABLES}/claims.csv", f"{RESULTS}/simulations/summary.html"],

@@ -12,5 +12,5 @@ default-resources:
   # slurm_account: my-lab
   # slurm_partition: short
 
-# On a cluster without accounting (no sacct):
-# slurm-status-command: squeue
+# With sacct the plugin never notices a cancelled job, and hangs where there is no accounting.
+slurm-status-command: squeue

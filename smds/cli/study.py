@@ -56,12 +56,14 @@ def simulate(study: str, names: list[str], output: Output, settings: Settings) -
 
 
 @steps.command()
-def fit_systems(systems: Path, output: Output, models: Models, settings: Settings) -> None:
+def fit_systems(files: list[Path], output: Output, models: Models, settings: Settings) -> None:
     """Fit and score methods on simulated systems."""
     from smds.evaluation.simulation_study import fit_systems
+    from smds.evaluation.systems import each_system
     from smds.files import read_netcdf
 
-    fit_systems(read_netcdf(systems, "systems"), models, **settings).write(output)
+    drawn = (read_netcdf(path, "systems") for path in files)
+    fit_systems((system for file in drawn for system in each_system(file)), models, **settings).write(output)
 
 
 @steps.command()
@@ -142,6 +144,14 @@ def provenance(output: Output, settings: Settings) -> None:
     from smds.evaluation.provenance import write_provenance
 
     write_provenance(output, **settings)
+
+
+@steps.command()
+def summarize(files: list[Path], output: Output) -> None:
+    """Put tables and text files on one web page."""
+    from smds.evaluation.summary_page import write_summary_page
+
+    write_summary_page(files, output)
 
 
 def _fold(recording: Path, fold: dict) -> "Fold":

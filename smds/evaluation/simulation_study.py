@@ -1,6 +1,6 @@
 """Section 2.4 of the paper: learn each simulated system, and score the model on the test set."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -24,15 +24,21 @@ TRACED = {("switching", system_name(1), method) for method in ("sMSNF-EM", "sKF-
 
 
 def fit_systems(
-    systems: xr.Dataset, models: Path, *, methods: Sequence[str], seed: int, model: Mapping[str, Any]
+    systems: Iterable[xr.Dataset],
+    models: Path,
+    *,
+    methods: Sequence[str],
+    seed: int,
+    model: Mapping[str, Any],
 ) -> Batch:
     """Fit and score each method on each system, given its true numbers of latents and regimes.
 
     `model` has max_iter and field_noise for the paper's methods, or any settings for SMDS.
     """
-    batch, study = Batch(), systems.attrs["study"]
-    for name in systems["system"].values.tolist():
-        truth, data = unpack(systems.sel(system=name))
+    batch = Batch()
+    for system in systems:
+        study, name = system.attrs["study"], system["system"].item()
+        truth, data = unpack(system)
         size: dict[str, Any] = {"n_latents": truth.n_latents, "n_regimes": truth.n_regimes}
         start = {"random_state": seed_from(seed, study, name, "start")}
         labels = {"study": study, "group": "simulation", "dataset": name, "fold": 0, "synthetic": True}

@@ -40,6 +40,10 @@ def simulate_systems(
     return together.assign_attrs(study=study, n_train_bins=n_train_bins, synthetic=1)
 
 
+def each_system(systems: xr.Dataset) -> list[xr.Dataset]:
+    return [systems.sel(system=name) for name in systems["system"].values]
+
+
 def unpack(system: xr.Dataset) -> tuple[Parameters, Split]:
     data, boundary = system.drop_vars([*DIMENSIONS, "system"]), system.attrs["n_train_bins"]
     return (

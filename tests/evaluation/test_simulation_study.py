@@ -9,7 +9,7 @@ from smds.evaluation.methods import PAPER_METHODS, STUDY_METHODS, paper_settings
 from smds.evaluation.metrics import latent_cc
 from smds.evaluation.simulation_study import fit_systems
 from smds.evaluation.sources import NOT_IN_A_FIT, source_hash
-from smds.evaluation.systems import simulate_systems, unpack
+from smds.evaluation.systems import each_system, simulate_systems, unpack
 from smds.evaluation.tables import read_table
 from smds.files import read_netcdf
 
@@ -45,13 +45,13 @@ def test_a_system_does_not_depend_on_the_others():
 
 
 def test_scores_are_divided_by_those_of_the_true_model(tmp_path):
-    drawn = systems("system-01")
+    drawn = each_system(systems("system-01"))
     batch = fit_systems(
         drawn, tmp_path, methods=["True model", *STUDY_METHODS["switching"]], seed=0, model=MODEL
     )
     metrics = table_from(batch.frame(), "metrics").pivot(index="method", columns="metric", values="value")
 
-    truth, ((train,), (test,)) = unpack(drawn.isel(system=0))
+    truth, ((train,), (test,)) = unpack(drawn[0])
     ideal = smds.SMDS.from_parameters(truth, update="cubature")
     states = [ideal.filter(spikes=part.spikes, fields=part.fields).latent for part in (train, test)]
     expected = latent_cc(states[0], train.latent, states[1], test.latent)

@@ -30,21 +30,22 @@ LONG = {
     "skip_methods": [*sorted(PAPER_METHODS.keys() - {"sKF-EM", "sMSNF-EM"}), "SMDS"],
 }
 CHECKPOINT = "out/models/switching/system-01/sMSNF-EM.*.checkpoint.nc"
+RIDGE = "out/scores/recordings/synthetic-1/fold-1/ridge.csv"
 FIT_LOG = "out/logs/fit_systems/switching/system-01.log"
 
 
 @pytest.fixture(scope="module")
 def unbroken(tmp_path_factory):
     folder = configure(tmp_path_factory.mktemp("unbroken"), **LONG)
-    snakemake(folder, SIMULATION_METRICS)
-    return (folder / SIMULATION_METRICS).read_bytes()
+    snakemake(folder, SIMULATION_METRICS, RIDGE)
+    return folder
 
 
 def assert_resumed(folder, unbroken):
     log = (folder / FIT_LOG).read_text()
     assert "sKF-EM: already fitted" in log and "sMSNF-EM: resuming" in log
     assert not list(folder.glob(CHECKPOINT))
-    assert (folder / SIMULATION_METRICS).read_bytes() == unbroken
+    assert (folder / SIMULATION_METRICS).read_bytes() == (unbroken / SIMULATION_METRICS).read_bytes()
 
 
 def freeze_at_checkpoint(folder, workflow):
@@ -107,20 +108,22 @@ def slurm(shared):
         run([*sandbox, "down"])
 
 
-def test_slurm_retries_a_cancelled_job_and_gives_a_local_runs_tables(slurm, unbroken, finished, tmp_path):
-    folder, ridge = (
-        configure(tmp_path / "a study", **LONG),
-        "out/scores/recordings/synthetic-1/fold-1/ridge.csv",
-    )
+def test_slurm_retries_a_cancelled_job_and_gives_a_local_runs_tables(slurm, unbroken, tmp_path):
+    folder = configure(tmp_path / "a study", **LONG)
     quick = ["--slurm-init-seconds-before-status-checks", 2, "--seconds-between-status-checks", 2]
-    arguments = command(folder, SIMULATION_METRICS, ridge, "--profile", ROOT / "profiles/slurm", *quick)
+    arguments = command(folder, SIMULATION_METRICS, RIDGE, "--profile", ROOT / "profiles/slurm", *quick)
 
     def fit_jobs():
         listed = run([*slurm, "squeue", "--noheader", "--states=all", "--sort=i", "--format=%i %m %k"])
         return [line.split()[:2] for line in listed.splitlines() if "fit_systems" in line]
 
     log = tmp_path / "log"
-    with log.open("w") as file, subprocess.Popen([*slurm, *arguments], cwd=folder, stderr=file) as process:
+    with (
+        log.open("w") as file,
+        subprocess.Popen(
+            [*slurm, "timeout", "--kill-after=10", "900", *arguments], cwd=folder, stderr=file
+        ) as process,
+    ):
         freeze_at_checkpoint(folder, process)
         run([*slurm, "scancel", fit_jobs()[0][0]])
     assert process.returncode == 0, log.read_text()
@@ -128,4 +131,4 @@ def test_slurm_retries_a_cancelled_job_and_gives_a_local_runs_tables(slurm, unbr
     first, second = (int(memory.rstrip("M")) for _, memory in fit_jobs())
     assert second > 1.9 * first
     assert_resumed(folder, unbroken)
-    assert (folder / ridge).read_bytes() == (finished.folder / ridge).read_bytes()
+    assert (folder / RIDGE).read_bytes() == (unbroken / RIDGE).read_bytes()

@@ -122,4 +122,5 @@ def test_the_report_is_one_page_with_the_results_inside(rerun):
     page = (rerun / "report.html").read_text()
     for name in ("figure4.png", "figure9.png", "statistics.csv", "claims.csv", "config.yaml", "versions.csv"):
         assert name in page
+    assert "summary.html" in page and "<td>not run</td>" in (rerun / "out/summary.html").read_text()
     assert not re.search(r"<(script|link|img)[^>]+(src|href)=[\"']https?:", page)

@@ -44,16 +44,16 @@ def paper_sessions():
 def all_recordings():
     if SHEET:
         rows = checked(read_sheet, SHEET, must_exist=not config["tables"])
+        if braced := [row.path for row in rows if re.search(r"\{.+\}", str(row.path))]:
+            stop(f"Snakemake would take the braces in {braced[0]} for a wildcard. Rename it without them.")
         return [recording("sheet", row.name, row.group or row.name, row=row) for row in rows], []
     sessions, left_out = paper_sessions()
     numbers = range(1, config["synthetic"]["n_recordings"] + 1)
     return [recording("synthetic", f"synthetic-{n}", "synthetic") for n in numbers] + sessions, left_out
 
 
-def system_batches():
-    """A job's name, and the systems that it takes."""
-    names = [system_name(number) for number in range(1, config["simulations"]["n_systems"] + 1)]
-    size = config["simulations"]["systems_per_job"]
+def batches(names, size):
+    """The names that each job takes, under the first of them."""
     return {names[start]: names[start : start + size] for start in range(0, len(names), size)}
 
 
@@ -63,8 +63,10 @@ def wanted(methods):
 
 found, LEFT_OUT = all_recordings()
 RECORDINGS = {file_name(each.name): each for each in found}
-SYSTEMS = {} if SHEET else system_batches()
-SIMULATIONS = config["simulations"]["studies"] if SYSTEMS else []
+SIMULATED = config["simulations"]
+SYSTEM_NAMES = [] if SHEET else [system_name(number + 1) for number in range(SIMULATED["n_systems"])]
+SYSTEMS = batches(SYSTEM_NAMES, SIMULATED["systems_per_job"])
+SIMULATIONS = SIMULATED["studies"] if SYSTEMS else []
 FOLDS = range(1, config["protocol"]["n_folds"] + 1)
 SKIPPED = config["skip_methods"]
 FUSION = config["fusion"]["n_draws"] > 0 and (config["fusion"]["for_sheet"] or not SHEET)
@@ -96,7 +98,7 @@ def parse_recompute(text):
     if target["study"] == "comparison":
         allowed = {"dataset": [each.name for each in found], "fold": FOLDS, "method": [OURS, RIDGE]}
     else:
-        allowed = {"dataset": sum(SYSTEMS.values(), []), "fold": [0], "method": [OURS, TRUE_MODEL]}
+        allowed = {"dataset": SYSTEM_NAMES, "fold": [0], "method": [OURS, TRUE_MODEL]}
     allowed["method"] += STUDY_METHODS[target["study"]]
     for key, values in allowed.items():
         if target[key] not in values:

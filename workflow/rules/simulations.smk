@@ -1,7 +1,8 @@
 # The simulation study of the paper's section 2.4. A job takes `systems_per_job` systems.
 
-SIMULATED = config["simulations"]
 SYSTEM_SIZE = ("n_latents", "n_units", "n_features", "field_every", "n_train_bins", "n_test_bins")
+# SMDS fits so much faster than the paper's methods together that a job takes the systems of many.
+SMDS_BATCHES = batches(list(SYSTEMS), 15)
 
 
 def true_regimes(wildcards):
@@ -14,9 +15,10 @@ def system_mb(wildcards, input):
     return fit_mb(n_bins, n_channels, SIMULATED["n_latents"], true_regimes(wildcards))
 
 
-def system_seconds(wildcards, n_iter):
+def system_seconds(wildcards, input, n_iter):
     size = [SIMULATED[name] for name in ("n_train_bins", "n_units", "n_features", "n_latents")]
-    return len(SYSTEMS[wildcards.systems]) * fit_seconds(*size, true_regimes(wildcards), n_iter)
+    n_systems = len(input.systems) * len(SYSTEMS[wildcards.systems])
+    return n_systems * fit_seconds(*size, true_regimes(wildcards), n_iter)
 
 
 rule simulate:
@@ -42,7 +44,7 @@ rule simulate:
 rule fit_systems:
     """The paper's methods, and the true model by which their scores are divided."""
     input:
-        systems=rules.simulate.output[0],
+        systems=[rules.simulate.output[0]],
         compiled=COMPILED,
     output:
         f"{RESULTS}/scores/{{study}}/{{systems}}/paper.csv",
@@ -55,7 +57,7 @@ rule fit_systems:
     threads: 1
     resources:
         mem_mb=memory(system_mb),
-        runtime=minutes(lambda wildcards, input: system_seconds(wildcards, 4 * SIMULATED["max_iter"])),
+        runtime=minutes(lambda wildcards, input: system_seconds(wildcards, input, 4 * SIMULATED["max_iter"])),
     params:
         models=f"{RESULTS}/models/{{study}}",
         settings=as_json(
@@ -72,21 +74,24 @@ rule fit_systems:
 
 
 use rule fit_systems as fit_systems_smds with:
+    input:
+        systems=lambda wildcards: expand(
+            rules.simulate.output, study=wildcards.study, systems=SMDS_BATCHES[wildcards.systems]
+        ),
+        compiled=COMPILED,
     output:
-        f"{RESULTS}/scores/{{study}}/{{systems}}/smds.csv",
+        f"{RESULTS}/scores/{{study}}/smds/{{systems}}.csv",
     log:
         f"{RESULTS}/logs/fit_systems_smds/{{study}}/{{systems}}.log",
     benchmark:
         f"{RESULTS}/benchmarks/fit_systems_smds/{{study}}/{{systems}}.tsv"
     resources:
         mem_mb=memory(system_mb),
-        runtime=minutes(lambda wildcards, input: system_seconds(wildcards, SMDS_ITERATIONS)),
+        runtime=minutes(lambda wildcards, input: system_seconds(wildcards, input, SMDS_ITERATIONS)),
     params:
         settings=as_json({"methods": [OURS], "seed": config["seed"], "model": given(config["smds"])}),
 
 
-SIMULATION_SCORES = expand(
-    rules.fit_systems.output + (rules.fit_systems_smds.output if wanted([OURS]) else []),
-    study=SIMULATIONS,
-    systems=SYSTEMS,
-)
+SIMULATION_SCORES = expand(rules.fit_systems.output, study=SIMULATIONS, systems=SYSTEMS)
+if wanted([OURS]):
+    SIMULATION_SCORES += expand(rules.fit_systems_smds.output, study=SIMULATIONS, systems=SMDS_BATCHES)

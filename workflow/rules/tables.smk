@@ -18,6 +18,12 @@ def table(name):
     )
 
 
+def scores(wildcards):
+    if wildcards.part:
+        return SIMULATION_SCORES or stop("This config has no simulations. A sheet turns them off.")
+    return SIMULATION_SCORES + RECORDING_SCORES
+
+
 # Tables that were given are taken as they are: no rule can remake them.
 if not config["tables"]:
 
@@ -26,7 +32,7 @@ if not config["tables"]:
 
     rule collect:
         input:
-            lambda wildcards: SIMULATION_SCORES + ([] if wildcards.part else RECORDING_SCORES),
+            scores,
         output:
             **{name: table(name) for name in TABLE_NAMES},
         log:
@@ -74,6 +80,22 @@ if not config["tables"]:
             code=source_hash("evaluation.claims"),
         shell:
             "{SMDS} claims {input.tables:q} -o {output:q} --claims {input.claims:q} > {log:q} 2>&1"
+
+    rule summarize:
+        input:
+            [f"{RESULTS}/{{part}}tables/{name}.csv" for name in ("claims", "statistics", "notes")],
+            rules.provenance.output,
+        output:
+            report(f"{RESULTS}/{{part}}summary.html", category="Claims, statistics, config and versions"),
+        log:
+            f"{RESULTS}/logs/{{part}}summarize.log",
+        localrule: True
+        conda:
+            "../../envs/results.yaml"
+        params:
+            code=source_hash("evaluation.summary_page"),
+        shell:
+            "{SMDS} study summarize {input:q} -o {output:q} > {log:q} 2>&1"
 
 
 def recomputed_scores(wildcards):
