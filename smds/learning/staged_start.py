@@ -34,7 +34,7 @@ class StagedStart:
                 windows.values @ windows.loadings(n_factors),
                 min(_EVIDENCE_BINS // windows.width, 10),
             )
-            self._prob = segment(series, m, span, np.random.default_rng([*seed, 3]))
+            self._prob = segment(series, m, d, span, np.random.default_rng([*seed, 3]))
 
     @staticmethod
     def n_iterations(settings: Settings) -> int:
