@@ -25,11 +25,12 @@ for figure in [*SIMULATION_FIGURES, *RECORDING_FIGURES, "baselines"]:
         conda:
             "../../envs/results.yaml"
         params:
+            figure=figure,
             tables=subpath(input[0], parent=True),
             folder=subpath(output.png, parent=True),
             code=source_hash("figures"),
         shell:
-            "{SMDS} figure {rule} --tables {params.tables:q} -o {params.folder:q} > {log:q} 2>&1"
+            "smds figure {params.figure} --tables {params.tables:q} -o {params.folder:q} > {log:q} 2>&1"
 
 
 rule overview:
@@ -53,4 +54,4 @@ rule overview:
         stem=subpath(output.png, strip_suffix=".png"),
         code=source_hash("figures"),
     shell:
-        "{SMDS} overview {input:q} --name={params.name:q} -o {params.stem:q} > {log:q} 2>&1"
+        "smds overview {input:q} --name={params.name:q} -o {params.stem:q} > {log:q} 2>&1"

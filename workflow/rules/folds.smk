@@ -2,6 +2,9 @@
 
 from smds.evaluation.methods import BOTH, PAPER_METHODS
 
+
+include: "../functions/folds.smk"
+
 PROTOCOL, FUSED = config["protocol"], config["fusion"]
 PAPER_MODEL = {
     name: PROTOCOL[name]
@@ -15,23 +18,6 @@ NEEDS_TAU = FUSION or any(PAPER_METHODS[method].modalities == BOTH for method in
 RECORDING = f"{RESULTS}/recordings/{{recording}}.nc"
 FOLD = "{recording}/fold-{fold}"
 MODELS = f"{RESULTS}/models/recordings/{FOLD}"
-
-
-@as_json
-def fold_spec(wildcards):
-    each = RECORDINGS[wildcards.recording]
-    return {
-        "dataset": each.name,
-        "group": each.group,
-        "number": int(wildcards.get("fold", 1)),
-        "n_folds": PROTOCOL["n_folds"],
-        "seed": config["seed"],
-        "n_channels": PROTOCOL["n_channels"],
-    }
-
-
-def chosen_option(wildcards, input):
-    return shlex.join(["--chosen", input.chosen]) if input.chosen else ""
 
 
 rule describe:
@@ -49,7 +35,7 @@ rule describe:
         fold=fold_spec,
         code=source_hash("evaluation.recording_fold"),
     shell:
-        "{SMDS} study describe {input:q} -o {output:q} --fold {params.fold:q} > {log:q} 2>&1"
+        "smds study describe {input:q} -o {output:q} --fold {params.fold:q} > {log:q} 2>&1"
 
 
 FOLD_INPUT = {"recording": RECORDING, "described": rules.describe.output[0]}
@@ -79,7 +65,7 @@ rule search_tau:
         ),
         code=source_hash("evaluation.protocol"),
     shell:
-        "{SMDS} study search-tau {input.recording:q} -o {output:q} --models {params.models:q}"
+        "smds study search-tau {input.recording:q} -o {output:q} --models {params.models:q}"
         " --fold {params.fold:q} --settings {params.settings:q} > {log:q} 2>&1"
 
 
@@ -107,7 +93,7 @@ rule compare:
         settings=as_json({"model": PAPER_MODEL, "methods": COMPARED}),
         code=source_hash("evaluation.protocol"),
     shell:
-        "{SMDS} study compare {input.recording:q} -o {output:q} --models {params.models:q} {params.chosen}"
+        "smds study compare {input.recording:q} -o {output:q} --models {params.models:q} {params.chosen}"
         " --fold {params.fold:q} --settings {params.settings:q} > {log:q} 2>&1"
 
 
@@ -145,7 +131,7 @@ rule fuse:
         ),
         code=source_hash("evaluation.protocol"),
     shell:
-        "{SMDS} study fuse {input.recording:q} -o {output:q} --models {params.models:q} --chosen {input.chosen:q}"
+        "smds study fuse {input.recording:q} -o {output:q} --models {params.models:q} --chosen {input.chosen:q}"
         " --fold {params.fold:q} --settings {params.settings:q} > {log:q} 2>&1"
 
 
@@ -170,7 +156,7 @@ rule select:
         settings=as_json({"model": OUR_MODEL, "candidates": CANDIDATES}),
         code=source_hash("evaluation.selection_study"),
     shell:
-        "{SMDS} study select {input.recording:q} -o {output:q}"
+        "smds study select {input.recording:q} -o {output:q}"
         " --fold {params.fold:q} --settings {params.settings:q} > {log:q} 2>&1"
 
 
@@ -200,7 +186,7 @@ rule decode:
         ),
         code=source_hash("evaluation.our_method", "decoder"),
     shell:
-        "{SMDS} study decode {input.recording:q} -o {output:q} --models {params.models:q} {params.chosen}"
+        "smds study decode {input.recording:q} -o {output:q} --models {params.models:q} {params.chosen}"
         " --fold {params.fold:q} --settings {params.settings:q} > {log:q} 2>&1"
 
 
@@ -223,7 +209,7 @@ rule ridge:
         settings=as_json(config["ridge"] | {"dropout": config["dropout"]}),
         code=source_hash("evaluation.ridge"),
     shell:
-        "{SMDS} study ridge {input.recording:q} -o {output:q}"
+        "smds study ridge {input.recording:q} -o {output:q}"
         " --fold {params.fold:q} --settings {params.settings:q} > {log:q} 2>&1"
 
 

@@ -2,27 +2,11 @@
 
 from smds.evaluation.names import seed_from
 
+
+include: "../functions/recordings.smk"
+
 SYNTHETIC = config["synthetic"]
 FEATURES = as_json(given(config["features"]))
-
-
-def from_source(*sources):
-    return one_of(key for key, each in RECORDINGS.items() if each.source in sources)
-
-
-def raw_file(wildcards):
-    each = RECORDINGS[wildcards.recording]
-    return str(each.row.path) if each.source == "sheet" else rules.synthesize.output[0]
-
-
-def series_options(wildcards):
-    each = RECORDINGS[wildcards.recording]
-    names = (
-        {"behavior": each.row.behavior, "lfp": each.row.lfp}
-        if each.source == "sheet"
-        else {"behavior": "velocity"}
-    )
-    return shlex.join(f"--{option}={name}" for option, name in given(names).items())
 
 
 rule synthesize:
@@ -42,7 +26,7 @@ rule synthesize:
         channels=SYNTHETIC["n_channels"],
         code=source_hash("data.synthetic"),
     shell:
-        "{SMDS} synthesize -o {output:q} --seed {params.seed} --duration {params.duration}"
+        "smds synthesize -o {output:q} --seed {params.seed} --duration {params.duration}"
         " --units {params.units} --channels {params.channels} > {log:q} 2>&1"
 
 
@@ -68,7 +52,7 @@ rule features:
         settings=FEATURES,
         code=source_hash("data"),
     shell:
-        "{SMDS} features {input:q} -o {output:q} {params.series} --settings {params.settings:q} > {log:q} 2>&1"
+        "smds features {input:q} -o {output:q} {params.series} --settings {params.settings:q} > {log:q} 2>&1"
 
 
 # Only a file that is absent has a rule, so Snakemake never deletes one that was fetched or put there by hand.
@@ -95,9 +79,10 @@ rule fetch:
     resources:
         downloads=1,
     params:
+        manifest=MANIFEST,
         terms="--accept-terms" if SESSIONS["accept_terms"] else "",
     shell:
-        "{SMDS} fetch {wildcards.file:q} -o {output:q} --manifest {MANIFEST:q} {params.terms} 2>&1"
+        "smds fetch {wildcards.file:q} -o {output:q} --manifest {params.manifest:q} {params.terms} 2>&1"
         " | tee {log:q} >&2"
 
 
@@ -113,8 +98,10 @@ rule verify:
     localrule: True
     conda:
         "../../envs/data.yaml"
+    params:
+        manifest=MANIFEST,
     shell:
-        "{SMDS} fetch {wildcards.file:q} -o {input:q} --manifest {MANIFEST:q} > {log:q} 2>&1"
+        "smds fetch {wildcards.file:q} -o {input:q} --manifest {params.manifest:q} > {log:q} 2>&1"
 
 
 rule session:
@@ -138,9 +125,10 @@ rule session:
         runtime=minutes(lambda wildcards, input: 0.1 * input.size_mb),
     params:
         name=lambda wildcards: RECORDINGS[wildcards.recording].name,
+        manifest=MANIFEST,
         folder=lambda wildcards: SESSIONS["downloads"],
         settings=FEATURES,
         code=source_hash("data"),
     shell:
-        "{SMDS} session {params.name:q} --folder {params.folder:q} -o {output:q} --manifest {MANIFEST:q}"
+        "smds session {params.name:q} --folder {params.folder:q} -o {output:q} --manifest {params.manifest:q}"
         " --settings {params.settings:q} > {log:q} 2>&1"

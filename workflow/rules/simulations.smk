@@ -1,24 +1,11 @@
 # The simulation study of the paper's section 2.4. A job takes `systems_per_job` systems.
 
+
+include: "../functions/simulations.smk"
+
 SYSTEM_SIZE = ("n_latents", "n_units", "n_features", "field_every", "n_train_bins", "n_test_bins")
 # SMDS fits so much faster than the paper's methods together that a job takes the systems of many.
 SMDS_BATCHES = batches(list(SYSTEMS), 15)
-
-
-def true_regimes(wildcards):
-    return SIMULATED["n_regimes"] if wildcards.study == "switching" else 1
-
-
-def system_mb(wildcards, input):
-    n_bins = SIMULATED["n_train_bins"] + SIMULATED["n_test_bins"]
-    n_channels = (SIMULATED["n_units"] + SIMULATED["n_features"]) * len(SYSTEMS[wildcards.systems])
-    return fit_mb(n_bins, n_channels, SIMULATED["n_latents"], true_regimes(wildcards))
-
-
-def system_seconds(wildcards, input, n_iter):
-    size = [SIMULATED[name] for name in ("n_train_bins", "n_units", "n_features", "n_latents")]
-    n_systems = len(input.systems) * len(SYSTEMS[wildcards.systems])
-    return n_systems * fit_seconds(*size, true_regimes(wildcards), n_iter)
 
 
 rule simulate:
@@ -37,7 +24,7 @@ rule simulate:
         ),
         code=source_hash("evaluation.systems", "simulation"),
     shell:
-        "{SMDS} study simulate {wildcards.study} {params.names} -o {output:q}"
+        "smds study simulate {wildcards.study} {params.names} -o {output:q}"
         " --settings {params.settings:q} > {log:q} 2>&1"
 
 
@@ -69,7 +56,7 @@ rule fit_systems:
         ),
         code=source_hash("evaluation.simulation_study"),
     shell:
-        "{SMDS} study fit-systems {input.systems:q} -o {output:q} --models {params.models:q}"
+        "smds study fit-systems {input.systems:q} -o {output:q} --models {params.models:q}"
         " --settings {params.settings:q} > {log:q} 2>&1"
 
 

@@ -8,21 +8,12 @@ from snakemake.settings.types import DeploymentMethod
 from smds.evaluation.sources import PACKAGE, source_hash
 
 
-def smds_command():
-    """Run the very package that this workflow imported, in the rule's conda environment if it has one."""
-    isolated = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
-    path = PACKAGE.parent
-    if isolated and path != BASE.resolve():
-        # The rest of site-packages must not leak into the environment.
-        path = Path(".snakemake/packages", file_name(str(PACKAGE))).resolve()
-        path.mkdir(parents=True, exist_ok=True)
-        if not (path / "smds").is_symlink():
-            (path / "smds").symlink_to(PACKAGE)
-    python = "python" if isolated else sys.executable
-    return f"PYTHONPATH={shlex.quote(str(path))} {shlex.quote(python)} -m smds"
 
+include: "../functions/software.smk"
 
+# A shell function, so that a rule reads as the command that a person would type.
 SMDS = smds_command()
+shell.prefix('set -euo pipefail; smds() ({SMDS} "$@"); ')
 
 # Not ancient(): Snakemake would then overlook the changed sources of every fit that waits for it.
 COMPILED = f"{RESULTS}/logs/compiled"
@@ -43,7 +34,7 @@ rule compile:
     params:
         code=source_hash("inference"),
     shell:
-        "{SMDS} compile > {log:q} 2>&1"
+        "smds compile > {log:q} 2>&1"
 
 
 rule provenance:
@@ -56,7 +47,8 @@ rule provenance:
     conda:
         "../../envs/results.yaml"
     params:
+        folder=subpath(output[0], parent=True),
         settings=as_json({"config": config, "snakemake": snakemake.__version__}),
         code=source_hash("_version"),
     shell:
-        "{SMDS} study provenance -o {RESULTS:q} --settings {params.settings:q} > {log:q} 2>&1"
+        "smds study provenance -o {params.folder:q} --settings {params.settings:q} > {log:q} 2>&1"

@@ -1,27 +1,10 @@
 # From the jobs' scores to metrics, statistics and claims, or to a check against a published table.
 
+
+include: "../functions/tables.smk"
+
 TABLE_NAMES = ("metrics", "latent_traces", "behavior_traces", "selection", "notes")
 CLAIMS = str(BASE / "resources/claims.yaml")
-
-
-def table(name):
-    """One of the tables of the whole run (`part` is empty) or of its simulations."""
-    path = f"{RESULTS}/{{part}}tables/{name}.csv"
-    if name.endswith("traces"):
-        return path
-    caption = f"../report/{name}.rst" if (BASE / f"workflow/report/{name}.rst").exists() else None
-    return report(
-        path,
-        caption=caption,
-        category="Tables",
-        labels=lambda wildcards: {"table": name, "covers": "simulations" if wildcards.part else "everything"},
-    )
-
-
-def scores(wildcards):
-    if wildcards.part:
-        return SIMULATION_SCORES or stop("This config has no simulations. A sheet turns them off.")
-    return SIMULATION_SCORES + RECORDING_SCORES
 
 
 # Tables that were given are taken as they are: no rule can remake them.
@@ -45,7 +28,7 @@ if not config["tables"]:
             settings=as_json(lambda wildcards: {"left_out": [] if wildcards.part else LEFT_OUT}),
             code=source_hash("evaluation.collect"),
         shell:
-            "{SMDS} study collect {input:q} -o {params.folder:q} --settings {params.settings:q} > {log:q} 2>&1"
+            "smds study collect {input:q} -o {params.folder:q} --settings {params.settings:q} > {log:q} 2>&1"
 
     rule statistics:
         input:
@@ -62,7 +45,7 @@ if not config["tables"]:
             alpha=config["statistics"]["alpha"],
             code=source_hash("evaluation.statistics"),
         shell:
-            "{SMDS} statistics {input:q} -o {output:q} --alternative {params.alternative}"
+            "smds statistics {input:q} -o {output:q} --alternative {params.alternative}"
             " --alpha {params.alpha} > {log:q} 2>&1"
 
     rule claims:
@@ -79,7 +62,7 @@ if not config["tables"]:
         params:
             code=source_hash("evaluation.claims"),
         shell:
-            "{SMDS} claims {input.tables:q} -o {output:q} --claims {input.claims:q} > {log:q} 2>&1"
+            "smds claims {input.tables:q} -o {output:q} --claims {input.claims:q} > {log:q} 2>&1"
 
     rule summarize:
         input:
@@ -95,13 +78,7 @@ if not config["tables"]:
         params:
             code=source_hash("evaluation.summary_page"),
         shell:
-            "{SMDS} study summarize {input:q} -o {output:q} > {log:q} 2>&1"
-
-
-def recomputed_scores(wildcards):
-    if not RECOMPUTE:
-        stop("Say what to recompute: --config recompute=STUDY/DATASET/FOLD/METHOD")
-    return SIMULATION_SCORES + RECORDING_SCORES
+            "smds study summarize {input:q} -o {output:q} > {log:q} 2>&1"
 
 
 rule recompute:
@@ -117,5 +94,5 @@ rule recompute:
     params:
         settings=as_json({"tolerance": config["tolerance"], **(RECOMPUTE or {})}),
     shell:
-        "{SMDS} study check {input.published:q} {input.scores:q} --settings {params.settings:q} 2>&1"
+        "smds study check {input.published:q} {input.scores:q} --settings {params.settings:q} 2>&1"
         " | tee {log:q}"

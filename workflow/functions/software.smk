@@ -1,0 +1,15 @@
+# How a job calls smds.
+
+
+def smds_command():
+    """Run the very package that this workflow imported, in the rule's conda environment if it has one."""
+    isolated = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
+    path = PACKAGE.parent
+    if isolated and path != BASE.resolve():
+        # The rest of site-packages must not leak into the environment.
+        path = Path(".snakemake/packages", file_name(str(PACKAGE))).resolve()
+        path.mkdir(parents=True, exist_ok=True)
+        if not (path / "smds").is_symlink():
+            (path / "smds").symlink_to(PACKAGE)
+    python = "python" if isolated else sys.executable
+    return f"PYTHONPATH={shlex.quote(str(path))} {shlex.quote(python)} -m smds"
