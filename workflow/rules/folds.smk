@@ -5,6 +5,7 @@ from smds.evaluation.methods import BOTH, PAPER_METHODS
 
 include: "../functions/folds.smk"
 
+
 PROTOCOL, FUSED = config["protocol"], config["fusion"]
 PAPER_MODEL = {
     name: PROTOCOL[name]

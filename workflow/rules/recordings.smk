@@ -5,6 +5,7 @@ from smds.evaluation.names import seed_from
 
 include: "../functions/recordings.smk"
 
+
 SYNTHETIC = config["synthetic"]
 FEATURES = as_json(given(config["features"]))
 

@@ -3,6 +3,7 @@
 
 include: "../functions/simulations.smk"
 
+
 SYSTEM_SIZE = ("n_latents", "n_units", "n_features", "field_every", "n_train_bins", "n_test_bins")
 # SMDS fits so much faster than the paper's methods together that a job takes the systems of many.
 SMDS_BATCHES = batches(list(SYSTEMS), 15)

@@ -8,8 +8,8 @@ from snakemake.settings.types import DeploymentMethod
 from smds.evaluation.sources import PACKAGE, source_hash
 
 
-
 include: "../functions/software.smk"
+
 
 # A shell function, so that a rule reads as the command that a person would type.
 SMDS = smds_command()

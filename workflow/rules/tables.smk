@@ -3,6 +3,7 @@
 
 include: "../functions/tables.smk"
 
+
 TABLE_NAMES = ("metrics", "latent_traces", "behavior_traces", "selection", "notes")
 CLAIMS = str(BASE / "resources/claims.yaml")
 
