@@ -8,6 +8,7 @@ from smds.observations import Observations
 
 _WIDTHS = (1, 2, 5, 10)  # bins
 _PROBE_BINS = 20_000  # enough to choose a width
+_FEWEST_SPIKES = 5  # with fewer, each spike is an outlier that could claim a regime for itself
 _CLIP = 8.0  # standard deviations
 
 
@@ -59,6 +60,7 @@ def _windows(data: Observations, width: int) -> Windows:
 
     centre = sums.sum(axis=0) / np.maximum(n_observed.sum(axis=0), 1)
     values = (sums - centre * n_observed) / np.maximum(n_observed, 1)
+    values[:, np.flatnonzero(sums[:, : data.n_units].sum(axis=0) < _FEWEST_SPIKES)] = 0.0
     scale = np.sqrt(np.sum(values**2, axis=0) / np.maximum(np.count_nonzero(n_observed, axis=0), 1)) + 1e-9
     # A small change of a log rate is the relative change of the rate. The cap is for units that rarely fire.
     to_log_rate = np.minimum(scale[: data.n_units] / np.maximum(centre[: data.n_units], 1e-9), 1.5)
