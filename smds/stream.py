@@ -122,8 +122,8 @@ def _one_bin(given: Any, name: str, width: int) -> np.ndarray | None:
     if given is None:
         return None
     try:
-        if np.ma.is_masked(given):
-            given = given.astype(float).filled(np.nan)
+        if isinstance(given, np.ma.MaskedArray):
+            given = np.ma.filled(given.astype(float), np.nan)
         values = np.array(given, float)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be numbers ({error}).") from error

@@ -16,7 +16,8 @@ from smds.inference.fields import field_rows
 from smds.inference.filtering import NO_HINTS
 from smds.observations import Observations
 
-_BINS_A_BATCH = 2000  # enough to hide the interpreter's share of the work
+_BINS_A_BATCH = 4000  # enough to hide the interpreter's share of the work
+_FEWEST_TO_SPLIT = 2000
 
 Result = TypeVar("Result")
 
@@ -82,7 +83,7 @@ def _blas() -> ThreadpoolController:
 def _batches(data: Observations, cancelled: Event) -> Iterator[Batch]:
     starts = np.cumsum([0, *data.lengths])
     n_batches = 2 * max(1, min(32, data.n_bins // (2 * _BINS_A_BATCH)))
-    wanted = np.linspace(0, data.n_bins, n_batches + 1 if data.n_bins >= _BINS_A_BATCH else 2)
+    wanted = np.linspace(0, data.n_bins, n_batches + 1 if data.n_bins >= _FEWEST_TO_SPLIT else 2)
     nearest = np.searchsorted((starts[1:] + starts[:-1]) / 2, wanted)
     for first, last in pairwise(np.unique(nearest)):
         start, stop = starts[first], starts[last]
