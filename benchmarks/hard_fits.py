@@ -12,7 +12,9 @@ from functools import cache
 import numpy as np
 
 from smds import SMDS
-from smds.simulation import random_system, sample
+from smds.analysis.sampling import sample
+from smds.model import engine_of
+from smds.paper.simulator import random_system
 
 cached_system = cache(random_system)
 
@@ -71,7 +73,8 @@ def outcome(seed: int) -> str:
         raise
     assert np.isfinite(model.history_).all(), "history"
     for data in (train, test):
-        engine, observations = model._engine(), model._read(None, **data)
+        engine = engine_of(model)
+        observations = engine.read(None, **data)
         for smooth in (False, True):
             states = engine.run(observations, smooth=smooth, covariances=True, predictions=True)
             assert all(np.isfinite(array).all() for array in states.arrays.values()), "finite"

@@ -4,7 +4,8 @@ python benchmarks/selection.py
 """
 
 from smds import SMDS, select_model
-from smds.simulation import random_system, sample
+from smds.analysis.sampling import sample
+from smds.paper.simulator import random_system
 
 for seed in range(10):
     n_regimes = 1 + seed % 3

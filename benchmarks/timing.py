@@ -10,7 +10,8 @@ from collections.abc import Callable
 import numpy as np
 
 from smds import SMDS, Parameters
-from smds.simulation import random_system, sample
+from smds.analysis.sampling import sample
+from smds.paper.simulator import random_system
 
 PAPER_SIZE = {"n_bins": 10_000, "n_latents": 10, "n_units": 30, "n_features": 30, "n_regimes": 2}
 
@@ -18,15 +19,16 @@ FIRST_RESULT = """
 import numpy as np, smds
 rng = np.random.default_rng(0)
 data = {"spikes": rng.poisson(0.3, (300, 7)), "fields": rng.normal(size=(300, 5))}
-model = smds.SMDS(3, max_iter=2, progress=False).fit(**data)
+model = smds.SMDS(3, max_iter=2, tol=0, progress=False).fit(**data)
 model.filter(**data), model.stream()
 """
 ONE_HOUR = """
 import resource, numpy as np, smds
-from smds.simulation import random_system, sample
+from smds.analysis.sampling import sample
+from smds.paper.simulator import random_system
 piece = sample(random_system(2, 10, 96, 30, random_state=0), 36_000, 5, 0)
 data = {name: np.tile(piece[name].values, (10, 1)) for name in ("spikes", "fields")}
-smds.SMDS(max_iter=9, progress=False).fit(**data)  # the ninth iteration aligns the regimes
+smds.SMDS(max_iter=9, tol=0, progress=False).fit(**data)  # the ninth iteration aligns the regimes
 print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20)
 """
 

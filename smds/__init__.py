@@ -6,27 +6,41 @@ The names below are the public interface. Submodules are internal and may change
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from smds._released import serve_moved_modules
 from smds._version import __version__
 
 if TYPE_CHECKING:
+    from smds.checks.notices import ConvergenceWarning
     from smds.data.recording import read_recording
-    from smds.decoder import Decoder
-    from smds.loading import load
+    from smds.decoder import Decoder, load
     from smds.model import SMDS
     from smds.parameters import Parameters
     from smds.selection import select_model
 
-__all__ = ["SMDS", "Decoder", "Parameters", "__version__", "load", "read_recording", "select_model"]
+__all__ = [
+    "SMDS",
+    "ConvergenceWarning",
+    "Decoder",
+    "Parameters",
+    "__version__",
+    "load",
+    "read_recording",
+    "select_model",
+]
 
 # Imported on first use: the Snakefile and the rules that only draw run without numba.
 _MODULES = {
     "SMDS": "model",
+    "ConvergenceWarning": "checks.notices",
     "Decoder": "decoder",
     "Parameters": "parameters",
-    "load": "loading",
+    "load": "decoder",
     "read_recording": "data.recording",
     "select_model": "selection",
 }
+
+
+serve_moved_modules()
 
 
 def __dir__() -> list[str]:

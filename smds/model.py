@@ -1,36 +1,46 @@
 """The model that users hold."""
 
+from collections.abc import Sequence
 from dataclasses import fields as dataclass_fields
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, overload
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from smds import storage
-from smds.files import PathLike, write_netcdf
+from smds.analysis.regimes_and_modes import mode_table, regime_table
+from smds.analysis.sampling import Seed, sample
+from smds.checks.notices import warn_set_aside, warn_unconverged
+from smds.checks.values import check_whole
+from smds.inference.engine import Engine, States
 from smds.inference.forecasting import forecast
-from smds.inference.states import Engine
-from smds.labelling import labelled
-from smds.learning.em import Fit, learn
-from smds.notices import warn_set_aside
-from smds.observations import Channels, Observations, check_orientation, matched, read_observations
+from smds.learning.em import fell_short, learn
+from smds.learning.estimator import check_setting_names, estimator_tags
+from smds.learning.fit_settings import FitSettings
+from smds.observations.checked import Observations, check_orientation, read_observations
+from smds.observations.labelling import labelled
+from smds.observations.trials import Data, ManyTrials, OneTrial, Recordings
 from smds.parameters import Parameters
-from smds.settings import Settings, check_whole
-from smds.simulation import Seed, sample
+from smds.storage import model_file
+from smds.storage.atomic import PathLike
+from smds.storage.model_file import Fit
+from smds.storage.netcdf import write_netcdf
 from smds.stream import Stream
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.figure import Figure
+    from sklearn.utils import Tags
 
-_FILTERED = ("latent", "latent_cov", "regime_prob", "field_pred", "spike_prob")
+_SMOOTHED = ("latent", "latent_cov", "regime_prob")
+_FILTERED = (*_SMOOTHED, "field_pred", "spike_prob")
 
 
 class SMDS:
     """A switching multiscale dynamical system, learned by EM without regime labels.
 
     Data are `spikes` (time, unit) counts and `fields` (time, feature) on the same bins, with NaN where
-    missing. Either may be left out. A list is a set of trials, and a recording may stand for both.
+    missing. Either may be left out. A list, or an array with three axes, is a set of trials,
+    and gives a list back. A recording may stand for both.
 
     Args:
         n_latents: the dimension of the state.
@@ -54,6 +64,18 @@ class SMDS:
         n_iter_: the number of iterations run.
         converged_: whether `tol` was met.
         n_fallbacks_: the bins of the last iteration in which "cubature" had to take the "moment" step.
+
+    Example:
+        The examples of the methods go on from this one.
+
+        >>> import numpy as np
+        >>> import smds
+        >>> rng = np.random.default_rng(0)
+        >>> phase = np.arange(1000)[:, None] / 10 + rng.uniform(0, 2 * np.pi, 8)
+        >>> counts = rng.poisson(np.exp(np.sin(phase)))
+        >>> model = smds.SMDS(n_latents=2, n_regimes=1, tol=1e-3, progress=False).fit(spikes=counts)
+        >>> model.parameters_
+        Parameters(1 regimes, 2 latents, 8 units, 0 features)
     """
 
     def __init__(
@@ -90,24 +112,48 @@ class SMDS:
         self.progress = progress
 
     @classmethod
-    def from_parameters(cls, parameters: Parameters, **settings: Any) -> Self:
-        """A model that is ready to filter. Of the settings, `update` and `tau` matter."""
+    def from_parameters(cls, parameters: Parameters, **settings: object) -> Self:
+        """Make a model that is ready to filter, without fitting.
+
+        Args:
+            parameters: they also set `n_latents` and `n_regimes`.
+            **settings: any others of `SMDS`. In filtering, `update`, `tau` and `n_jobs` matter.
+
+        Returns:
+            The model.
+
+        Example:
+            >>> smds.SMDS.from_parameters(model.parameters_, update="cubature")
+            SMDS(n_latents=2, n_regimes=1, update='cubature')
+        """
         if not isinstance(parameters, Parameters):
             raise ValueError(f"parameters must be an smds.Parameters, not {type(parameters).__name__}.")
         model = cls(parameters.n_latents, parameters.n_regimes).set_params(**settings)
-        if (model._settings().n_latents, model.n_regimes) != (parameters.n_latents, parameters.n_regimes):
+        if (settings_of(model).n_latents, model.n_regimes) != (parameters.n_latents, parameters.n_regimes):
             raise ValueError("n_latents and n_regimes follow from the parameters. Leave them out.")
-        return model._adopt(Fit(parameters, np.zeros(0), False, 0, np.zeros(0), []), Channels())
+        return model._adopt(Fit(parameters))
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """The settings, as scikit-learn expects them."""
-        return {field.name: getattr(self, field.name) for field in dataclass_fields(Settings)}
+        """Give the settings, as scikit-learn expects them.
 
-    def set_params(self, **settings: Any) -> Self:
-        if unknown := settings.keys() - self.get_params().keys():
-            raise ValueError(
-                f"There is no setting {min(unknown)!r}. Choose from {', '.join(self.get_params())}."
-            )
+        Args:
+            deep: of no effect, as no setting is an estimator.
+
+        Returns:
+            Each argument of `SMDS`, by name.
+        """
+        return {field.name: getattr(self, field.name) for field in dataclass_fields(FitSettings)}
+
+    def set_params(self, **settings: object) -> Self:
+        """Change settings. Their values are checked when the model is next used.
+
+        Args:
+            **settings: any arguments of `SMDS`.
+
+        Returns:
+            This model.
+        """
+        check_setting_names(settings, self.get_params())
         vars(self).update(settings)
         return self
 
@@ -118,134 +164,330 @@ class SMDS:
         )
         return f"SMDS({', '.join(changed)})"
 
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "parameters_")
+
+    def __sklearn_tags__(self) -> "Tags":
+        return estimator_tags(regressor=False)
+
     def fit(
         self,
-        recording: Any = None,
+        recording: Recordings | None = None,
+        y: object = None,
         *,
-        spikes: Any = None,
-        fields: Any = None,
+        spikes: Data | None = None,
+        fields: Data | None = None,
         checkpoint: PathLike | None = None,
     ) -> Self:
         """Learn the parameters.
 
-        With a `checkpoint` path, progress is saved there every few seconds, and the same call resumes
-        from it. The file is removed at the end.
+        Args:
+            recording: a Dataset with `spikes`, `fields` or both, or a list of them as trials.
+            spikes: (time, unit) counts, or a list of them, in place of a recording.
+            fields: (time, feature) values on the same bins, or a list of them.
+            y: ignored, as by scikit-learn's other unsupervised estimators.
+            checkpoint: a path at which progress is saved every few seconds. The same call resumes from it.
+                The file is removed at the end.
+
+        Returns:
+            This model.
+
+        Warns:
+            ConvergenceWarning: if the fit ends at `max_iter` without meeting a positive `tol`.
+
+        Example:
+            >>> trials = [counts[:400], counts[400:]]
+            >>> smds.SMDS(n_latents=2, max_iter=5, tol=0, progress=False).fit(spikes=trials).n_iter_
+            5
         """
-        settings, data = self._settings(), read_observations(recording, spikes, fields)
+        settings, data = settings_of(self), read_observations(recording, spikes, fields)
         check_orientation(data)
-        fit = learn(data, settings, checkpoint)
-        self._adopt(fit, data.channels)
-        warn_set_aside(fit.notes)
+        fit, notes = learn(data, settings, checkpoint)
+        self._adopt(fit)
+        warn_set_aside(notes)
+        if fell_short(fit, settings):
+            warn_unconverged("The fit", settings.max_iter, settings.tol)
         return self
 
-    def filter(self, recording: Any = None, *, spikes: Any = None, fields: Any = None) -> Any:
-        """Causal estimates, as a Dataset or a list of them.
+    @overload
+    def filter(
+        self,
+        recording: xr.Dataset | None = None,
+        *,
+        spikes: OneTrial | None = None,
+        fields: OneTrial | None = None,
+    ) -> xr.Dataset: ...
+    @overload
+    def filter(
+        self,
+        recording: Sequence[xr.Dataset] | None = None,
+        *,
+        spikes: ManyTrials | None = None,
+        fields: ManyTrials | None = None,
+    ) -> list[xr.Dataset]: ...
+    def filter(
+        self, recording: Recordings | None = None, *, spikes: Data | None = None, fields: Data | None = None
+    ) -> xr.Dataset | list[xr.Dataset]:
+        """Estimate each bin's state and regime causally, from the data up to that bin.
 
-        It holds `latent`, `latent_cov` and `regime_prob`, and the one-step predictions `field_pred` and
-        `spike_prob`, the probability of at least one spike.
+        Args:
+            recording: a Dataset with `spikes`, `fields` or both, or a list of them as trials.
+            spikes: (time, unit) counts, or a list of them, in place of a recording.
+            fields: (time, feature) values on the same bins, or a list of them.
+
+        Returns:
+            A Dataset, or a list of them for trials. It holds `latent` (time, dim), `latent_cov` (time, dim,
+            dim2) and `regime_prob` (time, regime), and the one-step predictions `field_pred` (time, feature)
+            and `spike_prob` (time, unit), the probability of at least one spike.
+
+        Example:
+            >>> model.filter(spikes=counts).latent.shape
+            (1000, 2)
+            >>> [states.latent.shape for states in model.filter(spikes=[counts[:400], counts[400:]])]
+            [(400, 2), (600, 2)]
         """
-        data = self._read(recording, spikes, fields)
-        states = self._engine().run(data, covariances=True, predictions=True)
-        warn_set_aside(states.notes)
-        return labelled(data, {name: states.arrays[name] for name in _FILTERED}, states.n_fallbacks)
+        engine = engine_of(self)
+        data = engine.read(recording, spikes, fields)
+        return _reported(data, engine.run(data, covariances=True, predictions=True), _FILTERED)
 
-    def smooth(self, recording: Any = None, *, spikes: Any = None, fields: Any = None) -> Any:
-        """`latent`, `latent_cov` and `regime_prob` given each whole trial, as a Dataset or a list of them."""
-        data = self._read(recording, spikes, fields)
-        states = self._engine().run(data, smooth=True, covariances=True)
-        warn_set_aside(states.notes)
-        return labelled(data, {name: states.arrays[name] for name in _FILTERED[:3]}, states.n_fallbacks)
+    @overload
+    def smooth(
+        self,
+        recording: xr.Dataset | None = None,
+        *,
+        spikes: OneTrial | None = None,
+        fields: OneTrial | None = None,
+    ) -> xr.Dataset: ...
+    @overload
+    def smooth(
+        self,
+        recording: Sequence[xr.Dataset] | None = None,
+        *,
+        spikes: ManyTrials | None = None,
+        fields: ManyTrials | None = None,
+    ) -> list[xr.Dataset]: ...
+    def smooth(
+        self, recording: Recordings | None = None, *, spikes: Data | None = None, fields: Data | None = None
+    ) -> xr.Dataset | list[xr.Dataset]:
+        """Estimate each bin's state and regime from its whole trial.
 
-    def score(self, recording: Any = None, *, spikes: Any = None, fields: Any = None) -> float:
-        """The approximate log-likelihood per bin (eq. 31). It compares only at one `update` and `tau`."""
-        data = self._read(recording, spikes, fields)
-        states = self._engine().run(data)
+        Args:
+            recording: a Dataset with `spikes`, `fields` or both, or a list of them as trials.
+            spikes: (time, unit) counts, or a list of them, in place of a recording.
+            fields: (time, feature) values on the same bins, or a list of them.
+
+        Returns:
+            A Dataset of `latent`, `latent_cov` and `regime_prob`, or a list of them for trials.
+        """
+        engine = engine_of(self)
+        data = engine.read(recording, spikes, fields)
+        return _reported(data, engine.run(data, smooth=True, covariances=True), _SMOOTHED)
+
+    def score(
+        self,
+        recording: Recordings | None = None,
+        y: object = None,
+        *,
+        spikes: Data | None = None,
+        fields: Data | None = None,
+    ) -> float:
+        """Say how well the model predicts the data, one bin ahead.
+
+        Args:
+            recording: a Dataset with `spikes`, `fields` or both, or a list of them as trials.
+            spikes: (time, unit) counts, or a list of them, in place of a recording.
+            fields: (time, feature) values on the same bins, or a list of them.
+            y: ignored.
+
+        Returns:
+            The approximate log-likelihood per bin (eq. 31). It compares only at one `update` and `tau`;
+            `select_model` compares across `tau`.
+        """
+        engine = engine_of(self)
+        data = engine.read(recording, spikes, fields)
+        states = engine.run(data)
         warn_set_aside(states.notes)
         return states.log_likelihood / data.n_bins
 
+    @overload
     def forecast(
-        self, recording: Any = None, *, spikes: Any = None, fields: Any = None, steps: int = 1
-    ) -> Any:
-        """From the data up to each bin, the variables of `filter` for `steps` bins later.
+        self,
+        recording: xr.Dataset | None = None,
+        *,
+        spikes: OneTrial | None = None,
+        fields: OneTrial | None = None,
+        steps: int = 1,
+    ) -> xr.Dataset: ...
+    @overload
+    def forecast(
+        self,
+        recording: Sequence[xr.Dataset] | None = None,
+        *,
+        spikes: ManyTrials | None = None,
+        fields: ManyTrials | None = None,
+        steps: int = 1,
+    ) -> list[xr.Dataset]: ...
+    def forecast(
+        self,
+        recording: Recordings | None = None,
+        *,
+        spikes: Data | None = None,
+        fields: Data | None = None,
+        steps: int = 1,
+    ) -> xr.Dataset | list[xr.Dataset]:
+        """Predict, from the data up to each bin, the bin that comes `steps` later.
 
-        Row t is the forecast that is made at bin t, for bin t + steps.
+        Args:
+            recording: a Dataset with `spikes`, `fields` or both, or a list of them as trials.
+            spikes: (time, unit) counts, or a list of them, in place of a recording.
+            fields: (time, feature) values on the same bins, or a list of them.
+            steps: how many bins ahead.
+
+        Returns:
+            A Dataset with the variables of `filter`, or a list of them for trials. Row t is the forecast
+            that is made at bin t, for bin t + steps.
+
+        Example:
+            >>> ahead, filtered = model.forecast(spikes=counts), model.filter(spikes=counts)
+            >>> np.allclose(ahead.spike_prob[:-1], filtered.spike_prob[1:])
+            True
         """
         check_whole("steps", steps, 1)
-        data = self._read(recording, spikes, fields)
-        states = forecast(self._engine(), data, steps)
-        warn_set_aside(states.notes)
-        return labelled(data, {name: states.arrays[name] for name in _FILTERED}, states.n_fallbacks)
+        engine = engine_of(self)
+        data = engine.read(recording, spikes, fields)
+        return _reported(data, forecast(engine, data, steps), _FILTERED)
 
     def stream(self) -> Stream:
-        """A filter that takes one bin at a time."""
-        return Stream(self._engine(), self._channels)
+        """Make a filter that takes one bin at a time.
+
+        Returns:
+            A stream at the start of a trial. Its `step` gives what `filter` gives for that bin.
+
+        Example:
+            >>> stream = model.stream()
+            >>> live = [stream.step(spikes=one_bin).latent for one_bin in counts]
+            >>> np.allclose(live, model.filter(spikes=counts).latent)
+            True
+        """
+        return Stream(engine_of(self))
 
     def sample(self, n_bins: int, field_every: int = 1, random_state: Seed = None) -> xr.Dataset:
-        """Synthetic `spikes`, `fields`, `latent` and `regime`, with fields every `field_every` bins."""
-        return sample(self._engine().parameters, n_bins, field_every, random_state)
+        """Draw one trial of synthetic data.
 
-    def regimes(self, bin_width: float | None = None) -> "pd.DataFrame":
-        """Each regime's `occupancy` and mean `dwell_ms`. `bin_width`, in seconds, defaults to the data's."""
-        from smds.description import regime_table
+        Args:
+            n_bins: its length.
+            field_every: the fields are NaN but in bins 0, `field_every`, and so on.
+            random_state: the seed, or None for a new draw each time.
 
-        return regime_table(self._engine().parameters, self._occupancy, self._bin_width(bin_width))
+        Returns:
+            A Dataset of `spikes`, `fields`, `latent` and `regime`, which can stand for a recording.
 
-    def modes(self, bin_width: float | None = None) -> "pd.DataFrame":
-        """Each regime's modes, slowest to decay first: `frequency_hz`, `decay_ms` and `radius`."""
-        from smds.description import mode_table
+        Example:
+            >>> model.sample(50, random_state=0).spikes.shape
+            (50, 8)
+        """
+        return sample(fit_of(self).parameters, n_bins, field_every, random_state)
 
-        return mode_table(self._engine().parameters, self._bin_width(bin_width))
+    def regimes(self, bin_width: float | None = None) -> pd.DataFrame:
+        """Say how much of the time each regime holds, and for how long at a stretch.
+
+        Args:
+            bin_width: in seconds. By default, that of the recording that the model was fitted on.
+
+        Returns:
+            A row for each `regime`, with its `occupancy` and mean `dwell_ms`.
+        """
+        fit = fit_of(self)
+        return regime_table(fit.parameters, fit.occupancy, _bin_width(fit, bin_width))
+
+    def modes(self, bin_width: float | None = None) -> pd.DataFrame:
+        """Describe each regime's dynamics by their eigenvalues.
+
+        Args:
+            bin_width: in seconds. By default, that of the recording that the model was fitted on.
+
+        Returns:
+            A row for each mode of each `regime`, slowest to decay first, with `frequency_hz`, `decay_ms`
+            and `radius`.
+
+        Example:
+            >>> model.modes(bin_width=0.01)["frequency_hz"].round(1).tolist()  # 0.1 radians in 10 ms
+            [1.6]
+        """
+        fit = fit_of(self)
+        return mode_table(fit.parameters, _bin_width(fit, bin_width))
 
     def plot_summary(
-        self, recording: Any = None, *, spikes: Any = None, fields: Any = None, bin_width: float | None = None
+        self,
+        recording: Recordings | None = None,
+        *,
+        spikes: Data | None = None,
+        fields: Data | None = None,
+        bin_width: float | None = None,
     ) -> "Figure":
-        """The likelihood by iteration, the modes, and the smoothed regimes and latents of the first trial."""
-        from smds.figures.summary import summary_figure
+        """Draw the likelihood by iteration, the modes, and the first trial's smoothed regimes and latents.
 
-        width, states = self._bin_width(bin_width), self.smooth(recording, spikes=spikes, fields=fields)
+        Args:
+            recording: a Dataset with `spikes`, `fields` or both, or a list of them as trials.
+            spikes: (time, unit) counts, or a list of them, in place of a recording.
+            fields: (time, feature) values on the same bins, or a list of them.
+            bin_width: in seconds. By default, that of the recording that the model was fitted on.
+
+        Returns:
+            A matplotlib figure.
+        """
+        from smds.figures.model_summary import summary_figure
+
+        engine, width = engine_of(self), _bin_width(fit_of(self), bin_width)
+        data = engine.read(recording, spikes, fields)
+        states = _reported(data, engine.run(data, smooth=True, covariances=True), _SMOOTHED)
         first = states[0] if isinstance(states, list) else states
         return summary_figure(self.history_, self.regimes(width), self.modes(width), first, width)
 
     def save(self, path: PathLike) -> None:
-        """Write a netCDF file, which `smds.load` reads."""
-        write_netcdf(self._to_dataset(), path, "model", storage.plain_settings(self.get_params()))
+        """Write the fitted model, with its settings, as a netCDF file that `smds.load` reads.
 
-    def _to_dataset(self) -> xr.Dataset:
-        fit = Fit(
-            self._engine().parameters, self.history_, self.converged_, self.n_fallbacks_, self._occupancy, []
-        )
-        return storage.to_dataset(fit, self._channels)
+        Args:
+            path: the file. One that is there is replaced, whole or not at all.
+        """
+        settings = model_file.plain_settings(self.get_params())
+        write_netcdf(model_file.to_dataset(fit_of(self)), path, "model", settings)
 
-    def _adopt(self, fit: Fit, channels: Channels) -> Self:
+    def _adopt(self, fit: Fit) -> Self:
         self.parameters_ = fit.parameters
         self.history_ = fit.history
         self.n_iter_ = len(fit.history)
         self.converged_ = fit.converged
         self.n_fallbacks_ = fit.n_fallbacks
-        self._occupancy, self._channels = fit.occupancy, channels
+        self._occupancy, self._channels = fit.occupancy, fit.channels
         return self
 
-    def _settings(self) -> Settings:
-        return Settings(**self.get_params())
 
-    def _engine(self) -> Engine:
-        if not hasattr(self, "parameters_"):
-            raise ValueError(
-                "The model is not fitted yet. Call fit, or use SMDS.from_parameters or smds.load."
-            )
-        settings = self._settings()
-        return Engine(self.parameters_, settings.update, float(settings.tau), settings.n_threads)
+# How the rest of the package takes a model apart and puts one together. They are functions, and not
+# methods, so that a user's model shows only what is public.
 
-    def _read(self, recording: Any, spikes: Any, fields: Any) -> Observations:
-        p, data = self._engine().parameters, read_observations(recording, spikes, fields)
-        return matched(data, p.n_units, p.n_features, self._channels, lenient=recording is not None)
 
-    def _bin_width(self, given: float | None) -> float:
-        self._engine()
-        width = self._channels.bin_width if given is None else given
-        if width is None or not 0 < width < np.inf:
-            raise ValueError("Give bin_width, a positive number of seconds. Only a recording supplies it.")
-        return width
+def settings_of(model: SMDS) -> FitSettings:
+    return FitSettings(**model.get_params())
+
+
+def fit_of(model: SMDS) -> Fit:
+    if not model.__sklearn_is_fitted__():
+        raise ValueError("The model is not fitted yet. Call fit, or use SMDS.from_parameters or smds.load.")
+    settings_of(model)  # so that a wrong setting is refused by whatever uses the model next
+    return Fit(
+        parameters=model.parameters_,
+        history=model.history_,
+        converged=model.converged_,
+        n_fallbacks=model.n_fallbacks_,
+        occupancy=model._occupancy,
+        channels=model._channels,
+    )
+
+
+def engine_of(model: SMDS) -> Engine:
+    fit, settings = fit_of(model), settings_of(model)
+    return Engine(fit.parameters, settings.update, float(settings.tau), settings.n_threads, fit.channels)
 
 
 def unfitted_copy(model: SMDS | None) -> SMDS:
@@ -253,3 +495,19 @@ def unfitted_copy(model: SMDS | None) -> SMDS:
     if model is not None and not isinstance(model, SMDS):
         raise ValueError(f"model must be an smds.SMDS, such as SMDS(n_latents=10), not {model!r}.")
     return SMDS(**model.get_params()) if model else SMDS()
+
+
+def fitted_copy(model: SMDS | None, fit: Fit) -> SMDS:
+    return unfitted_copy(model)._adopt(fit)
+
+
+def _reported(data: Observations, states: States, names: tuple[str, ...]) -> xr.Dataset | list[xr.Dataset]:
+    warn_set_aside(states.notes)
+    return labelled(data, {name: states.arrays[name] for name in names}, states.n_fallbacks)
+
+
+def _bin_width(fit: Fit, given: float | None) -> float:
+    width = fit.channels.bin_width if given is None else given
+    if width is None or not 0 < width < np.inf:
+        raise ValueError("Give bin_width, a positive number of seconds. Only a recording supplies it.")
+    return width

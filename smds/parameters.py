@@ -24,20 +24,33 @@ class Parameters:
     """Read-only arrays in the data's units, for M regimes, d latents, N units and F features.
 
     In regime s:  x[t] = A x[t-1] + N(0, Q),  spikes ~ Poisson(exp(α + βx)),  fields ~ N(b + Cx, R).
-    N or F may be 0.
+    N or F may be 0. `dataclasses.replace` makes a changed copy, which is checked as a new one is.
+
+    Args:
+        dynamics: A, (M, d, d).
+        dynamics_cov: Q, (M, d, d).
+        spike_bias: α, (M, N).
+        spike_weights: β, (M, N, d).
+        field_bias: b, (M, F).
+        field_weights: C, (M, F, d).
+        field_cov: R, (M, F, F).
+        transition: (M, M), where [i, j] = P(next is j | now is i).
+        initial_probs: (M,), of the regime in the first bin.
+        initial_mean: (d,), of the state one step before the first bin.
+        initial_cov: (d, d), likewise.
     """
 
-    dynamics: np.ndarray  # A (M, d, d)
-    dynamics_cov: np.ndarray  # Q (M, d, d)
-    spike_bias: np.ndarray  # α (M, N)
-    spike_weights: np.ndarray  # β (M, N, d)
-    field_bias: np.ndarray  # b (M, F)
-    field_weights: np.ndarray  # C (M, F, d)
-    field_cov: np.ndarray  # R (M, F, F)
-    transition: np.ndarray  # (M, M); [i, j] = P(next is j | now is i)
-    initial_probs: np.ndarray  # (M,); the regime in the first bin
-    initial_mean: np.ndarray  # (d,); the state one step before the first bin
-    initial_cov: np.ndarray  # (d, d)
+    dynamics: np.ndarray
+    dynamics_cov: np.ndarray
+    spike_bias: np.ndarray
+    spike_weights: np.ndarray
+    field_bias: np.ndarray
+    field_weights: np.ndarray
+    field_cov: np.ndarray
+    transition: np.ndarray
+    initial_probs: np.ndarray
+    initial_mean: np.ndarray
+    initial_cov: np.ndarray
 
     def __post_init__(self) -> None:
         sizes: dict[str, int] = {}

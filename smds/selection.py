@@ -8,27 +8,30 @@ import numpy as np
 import pandas as pd
 from tqdm.auto import tqdm
 
+from smds.checks.notices import warn_set_aside, warn_unconverged
+from smds.inference.engine import Engine
 from smds.inference.held_out import predictive_log_likelihoods
-from smds.inference.states import Engine
-from smds.learning.em import learn
-from smds.model import SMDS, unfitted_copy
-from smds.notices import warn_set_aside
-from smds.observations import check_orientation, read_observations
+from smds.learning.em import fell_short, learn
+from smds.model import SMDS, settings_of, unfitted_copy
+from smds.observations.checked import check_orientation, read_observations
+from smds.observations.trials import Data, Recordings
 
 _HELD_OUT = 0.25  # the last part of the data
 _N_BLOCKS = 20  # of the held-out bins, for standard errors
 
 
 class Selection(NamedTuple):
+    """What `select_model` found."""
+
     model: SMDS  # not yet fitted, with the chosen settings
     scores: pd.DataFrame
 
 
 def select_model(
-    recording: Any = None,
+    recording: Recordings | None = None,
     *,
-    spikes: Any = None,
-    fields: Any = None,
+    spikes: Data | None = None,
+    fields: Data | None = None,
     model: SMDS | None = None,
     n_latents: Iterable[int] | None = None,
     n_regimes: Iterable[int] | None = None,
@@ -38,7 +41,33 @@ def select_model(
 
     The score is the log-likelihood per bin of the one-step predictions. τ shapes the predictions, but is 1
     in the score, so scores compare across τ. Of the candidates within one standard error of the best, the
-    one with the fewest regimes, then the fewest latents, is chosen. Other settings come from `model`.
+    one with the fewest regimes, then the fewest latents, is chosen.
+
+    Args:
+        recording: a Dataset with `spikes`, `fields` or both, or a list of them as trials.
+        spikes: (time, unit) counts, or a list of them, in place of a recording.
+        fields: (time, feature) values on the same bins, or a list of them.
+        model: the source of the other settings; `SMDS()` by default. It is left as it is.
+        n_latents: the candidates; by default the model's one value.
+        n_regimes: likewise.
+        tau: likewise.
+
+    Returns:
+        `model`, not yet fitted, with the chosen settings; and `scores`, a row for each candidate with its
+        settings, its `score`, the `standard_error` of its distance from the best, and whether it is `chosen`.
+
+    Warns:
+        ConvergenceWarning: once, if any candidates end at `max_iter` without meeting a positive `tol`.
+
+    Example:
+        >>> import numpy as np
+        >>> import smds
+        >>> rng = np.random.default_rng(0)
+        >>> phase = np.arange(2000)[:, None] / 10 + rng.uniform(0, 2 * np.pi, 8)
+        >>> counts = rng.poisson(np.exp(np.sin(phase) - 1))
+        >>> template = smds.SMDS(n_regimes=1, tol=1e-3, progress=False)
+        >>> smds.select_model(spikes=counts, model=template, n_latents=[1, 2]).model.n_latents
+        2
     """
     template = unfitted_copy(model)
     grid = {
@@ -47,7 +76,7 @@ def select_model(
     }
     candidates = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
     settings = [
-        unfitted_copy(template).set_params(**chosen, progress=False)._settings() for chosen in candidates
+        settings_of(unfitted_copy(template).set_params(**chosen, progress=False)) for chosen in candidates
     ]
 
     data = read_observations(recording, spikes, fields)
@@ -60,14 +89,19 @@ def select_model(
         )
 
     by_bin: list[np.ndarray] = []
+    n_short = 0
     for one in tqdm(settings, desc="Candidates", disable=not template.progress):
-        fit = learn(train, one)
+        fit, training_notes = learn(train, one)
+        engine = Engine(fit.parameters, one.update, one.tau)
         # Every candidate is scored on the same values: those that the first one's gate lets through.
         if not by_bin:
-            test, notes = Engine(fit.parameters, one.update, one.tau).gated(test)
-            notes = fit.notes + notes
-        by_bin.append(predictive_log_likelihoods(Engine(fit.parameters, one.update, one.tau), test))
+            test, test_notes = engine.gated(test)
+            notes = training_notes + test_notes
+        by_bin.append(predictive_log_likelihoods(engine, test))
+        n_short += fell_short(fit, one)
     warn_set_aside(notes)
+    if n_short:
+        warn_unconverged(f"{n_short} of {len(settings)} candidates", template.max_iter, template.tol)
 
     scores = pd.DataFrame(candidates).assign(score=np.mean(by_bin, axis=1))
     behind = by_bin[scores["score"].argmax()] - np.array(by_bin)

@@ -1,25 +1,15 @@
-"""Filtering one bin at a time."""
+"""Filtering and decoding one bin at a time."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from smds.inference.fields import FieldModel, FieldRows, blank_evidence
-from smds.inference.filtering import (
-    NO_HINTS,
-    Beliefs,
-    blank_beliefs,
-    blank_forecasts,
-    collapse_bins,
-    filter_bins,
-    filter_workspace,
-)
-from smds.inference.gate import Gate, admit_counts, admit_fields
-from smds.inference.layout import blank
-from smds.inference.states import Engine
-from smds.inference.system import pack
-from smds.notices import describe, warn_set_aside
-from smds.observations import Channels
+from smds.decoding.live import LiveReadout
+from smds.decoding.readout import FilterOutput, Readout
+from smds.inference.engine import Engine
+from smds.inference.live import LiveFilter
+from smds.inference.stepper import Stepper
 
 
 class State(NamedTuple):
@@ -30,106 +20,76 @@ class State(NamedTuple):
     regime_prob: np.ndarray
 
 
-class Stream:
-    """The filter of `SMDS.filter`, in constant memory. Get one from `SMDS.stream`."""
+class DecodedState(NamedTuple):
+    """A `State`, with the decoded behaviour."""
 
-    def __init__(self, engine: Engine, channels: Channels) -> None:
-        p = engine.parameters
-        m, d = p.n_regimes, p.n_latents
-        self._channels, self._gate = channels, Gate(p)
-        self._system, self._field_model = pack(p, engine.update), FieldModel(p, engine.tau)
-        self._work, self._no_forecasts = filter_workspace(self._system), blank_forecasts(0, m, d, p.n_units)
-        self._field_spare, self._collapse_spare = blank(d + 1, p.n_features), (blank(d, d), blank(2, d))
-        # The kernel sees a record of two bins: the last one, and the new one.
-        self._beliefs, self._is_first = blank_beliefs(2, m, d), np.ones(2, bool)
-        self._newest = Beliefs._make(array[1:] for array in self._beliefs)
-        self._counts = np.zeros((2, p.n_units), np.float32)
-        shape = (1, p.n_features)
-        self._rows = FieldRows(np.full(2, -1), np.zeros(shape), np.zeros(1, np.int64), np.zeros(shape, bool))
-        self._evidence = blank_evidence(self._rows, m, d)
-        self._wild_units, self._wild_features = np.zeros(p.n_units, bool), np.zeros(p.n_features, bool)
-        # Load the compiled code now, so that the first live bin is as quick as the others.
-        self.step(np.zeros(p.n_units), p.field_bias[0])
-        self.reset()
+    latent: np.ndarray
+    latent_cov: np.ndarray
+    regime_prob: np.ndarray
+    behavior: np.ndarray
+
+
+class Stream:
+    """The filter of `SMDS.filter`, in constant memory. Get one from `SMDS.stream`.
+
+    A stream that is deep-copied or pickled goes on exactly as the original, and apart from it.
+    """
+
+    def __init__(self, engine: Engine) -> None:
+        self._filter = LiveFilter(engine)
 
     def reset(self) -> None:
         """Forget the past: the next bin begins a trial."""
-        self._is_first[1] = True
+        self._filter.stepper.resume(None)
 
-    def step(self, spikes: Any = None, fields: Any = None) -> State:
+    def step(self, spikes: ArrayLike | None = None, fields: ArrayLike | None = None) -> State:
         """Take one bin. Leave out what was not observed, or mark entries with NaN.
 
         A value that cannot be right (an artefact, a negative or fractional count) counts as missing, with
-        one warning for each channel. Only a wrong number of channels raises an error.
+        one warning for each channel.
+
+        Args:
+            spikes: a count for each unit.
+            fields: a value for each feature.
+
+        Returns:
+            `latent` (dim,), `latent_cov` (dim, dim) and `regime_prob` (regime,), given the bins so far.
+
+        Raises:
+            ValueError: only for a wrong number of channels, or what is no number. The stream is unchanged.
         """
-        counts = _one_bin(spikes, "spikes", len(self._wild_units))
-        values = _one_bin(fields, "fields", len(self._wild_features))
-        notes = self._take_counts(counts) + self._take_fields(values)
-        filter_bins(
-            self._beliefs,
-            self._no_forecasts,
-            self._system,
-            self._counts,
-            self._evidence,
-            self._is_first,
-            NO_HINTS,
-            1,
-            2,
-            self._work,
-        )
-        self._is_first[1] = False
-        for array in self._beliefs:
-            array[0] = array[1]
-        d = self._beliefs.cov.shape[2]
-        cov, prob = np.empty((1, d, d)), self._beliefs.prob[1].copy()
-        collapse_bins(cov, self._newest, *self._collapse_spare)
-        warn_set_aside(notes)
-        return State(prob @ self._beliefs.mean[1, :, :d], cov[0], prob)
-
-    @property
-    def _regime_latent(self) -> np.ndarray:
-        return self._beliefs.mean[1, :, : self._beliefs.cov.shape[2]]
-
-    def _take_counts(self, counts: np.ndarray | None) -> list[str]:
-        if counts is None:
-            self._counts[1] = np.nan
-            return []
-        known = self._wild_units.copy()
-        if not admit_counts(self._counts[1], self._wild_units, counts, self._gate.most_spikes):
-            return []
-        reason = "counts that are negative, fractional or far outside the model's range"
-        return describe(self._wild_units & ~known, self._channels.unit_name, reason)
-
-    def _take_fields(self, values: np.ndarray | None) -> list[str]:
-        rows, gate, known = self._rows, self._gate, self._wild_features.copy()
-        rows.row[1] = -1
-        if values is None:
-            return []
-        n_observed, is_news = admit_fields(
-            rows.values[0], rows.masks[0], self._wild_features, values, gate.lowest, gate.highest
-        )
-        if n_observed:
-            rows.row[1] = 0
-            self._field_model.evaluate(self._evidence, rows, self._field_spare)
-        if not is_news:
-            return []
-        return describe(
-            self._wild_features & ~known, self._channels.feature_name, "values far outside the model's range"
-        )
+        self._filter.step(spikes, fields)
+        return _state(self._filter.stepper)
 
 
-def _one_bin(given: Any, name: str, width: int) -> np.ndarray | None:
-    if given is None:
-        return None
-    try:
-        if isinstance(given, np.ma.MaskedArray):
-            given = np.ma.filled(given.astype(float), np.nan)
-        values = np.array(given, float)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{name} must be numbers ({error}).") from error
-    if values.size != width or values.squeeze().ndim > 1:
-        raise ValueError(
-            f"{name} has shape {values.shape}, but the model takes {width} values for one bin. "
-            "Give the channels that it was fitted on, with NaN for any that is lost."
-        )
-    return values.reshape(width)
+class DecoderStream:
+    """`Decoder.predict`, in constant memory. Get one from `Decoder.stream`. It copies as a `Stream` does."""
+
+    def __init__(self, engine: Engine, readout: Readout) -> None:
+        self._filter, self._readout = LiveFilter(engine), LiveReadout(readout)
+
+    def reset(self) -> None:
+        """Forget the past: the next bin begins a trial."""
+        self._filter.stepper.resume(None)
+        self._readout.reset()
+
+    def step(self, spikes: ArrayLike | None = None, fields: ArrayLike | None = None) -> DecodedState:
+        """Take one bin, as `Stream.step` does.
+
+        Args:
+            spikes: a count for each unit.
+            fields: a value for each feature.
+
+        Returns:
+            `latent`, `latent_cov` and `regime_prob`, and the decoded `behavior` (behavior,).
+        """
+        self._filter.step(spikes, fields)
+        stepper = self._filter.stepper
+        state = _state(stepper)
+        filtered = FilterOutput(state.latent, state.regime_prob, stepper.regime_latent())
+        return DecodedState(*state, self._readout.step(filtered))
+
+
+def _state(stepper: Stepper) -> State:
+    prob = stepper.regime_prob()
+    return State(prob @ stepper.regime_latent(), stepper.latent_cov(), prob)

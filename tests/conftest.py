@@ -1,6 +1,11 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
+import xarray as xr
+
+from smds.analysis.sampling import sample
+from smds.paper.simulator import random_system
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -11,3 +16,29 @@ def shared():
     if not SHARED.is_dir():
         pytest.skip("needs ../shared, which holds the real recordings and test tools")
     return SHARED
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture
+def recording():
+    """Six units, three field channels of two bands, and behaviour that follows the latent state."""
+    data = sample(random_system(2, 2, 6, 6, random_state=0), 900, field_every=5, random_state=1)
+    return xr.Dataset(
+        {
+            "spikes": data["spikes"].astype(float),
+            "fields": data["fields"],
+            "behavior": (("time", "behavior_dim"), data["latent"].values),
+        },
+        coords={
+            "time": 0.01 * np.arange(1, 901),
+            "unit": list("uvwxyz"),
+            "feature": [f"{channel} {band}" for channel in "abc" for band in ("low", "high")],
+            "channel": ("feature", list("aabbcc")),
+            "behavior_dim": ["x", "y"],
+        },
+        attrs={"bin_width": 0.01, "synthetic": 1},
+    )

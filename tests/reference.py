@@ -1,5 +1,6 @@
 """The paper's equations in plain NumPy, with explicit cubature points, and small systems to try them on."""
 
+from dataclasses import replace
 from itertools import combinations, product
 
 import numpy as np
@@ -137,3 +138,21 @@ def run_smoother(p, filtered):
         if t:
             smoothed.insert(0, (joint.sum(axis=1), *zip(*collapsed, strict=True)))
     return smoothed, pairs
+
+
+def rotation(radius, angle):
+    return radius * np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+
+
+def oscillators(angles, n_units=12, n_features=8):
+    """Regimes that differ in their frequency alone."""
+    m = len(angles)
+    p, one = small_system(2, m, n_units, n_features), small_system(2, 1, n_units, n_features)
+    observed = ["spike_bias", "spike_weights", "field_bias", "field_weights", "field_cov"]
+    return replace(
+        p,
+        **{name: getattr(one, name).repeat(m, axis=0) for name in observed},
+        dynamics=np.stack([rotation(0.97, angle) for angle in angles]),
+        dynamics_cov=np.tile(0.05 * np.eye(2), (m, 1, 1)),
+        transition=np.array([[0.99, 0.01], [0.02, 0.98]]) if m == 2 else 0.99 * np.eye(m) + 0.01 / m,
+    )

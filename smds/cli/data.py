@@ -105,8 +105,8 @@ def fetch(
     accept_terms: Annotated[bool, typer.Option("--accept-terms", help="Accept the dataset's terms.")] = False,
 ) -> None:
     """Download a file of the paper's datasets. One that is already there is checked and kept."""
-    from smds.data.download import download
-    from smds.data.manifest import read_manifest
+    from smds.paper.datasets.download import download
+    from smds.paper.datasets.manifest import read_manifest
 
     download(read_manifest(manifest).file(file_name), output, accept_terms=accept_terms)
     typer.echo(f"{output} is ready.")
@@ -121,8 +121,8 @@ def session(
     settings: SettingsJson = "{}",
 ) -> None:
     """Turn a session of the paper's datasets into a recording, with the paper's features."""
-    from smds.data.manifest import read_manifest
-    from smds.data.sessions import read_session
+    from smds.paper.datasets.manifest import read_manifest
+    from smds.paper.datasets.sessions import read_session
 
     _save(read_session(read_manifest(manifest).session(name), folder, _parse_settings(settings)), output)
 

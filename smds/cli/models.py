@@ -1,5 +1,6 @@
 """Commands that fit and apply one model."""
 
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -68,7 +69,8 @@ def fit(
     }
     model = smds.SMDS().set_params(**{name: value for name, value in given.items() if value is not None})
     learner = smds.Decoder(model) if decoder else model
-    learner.fit(smds.read_recording(recording), checkpoint=f"{output}.checkpoint").save(output)
+    with warnings.catch_warnings(action="ignore", category=smds.ConvergenceWarning):  # the last line says so
+        learner.fit(smds.read_recording(recording), checkpoint=f"{output}.checkpoint").save(output)
     fitted = learner.model_ if isinstance(learner, smds.Decoder) else learner
     ending = "converged" if fitted.converged_ else "reached --max-iter"
     typer.echo(f"Wrote {output}: {ending} after {fitted.n_iter_} iterations.")
@@ -85,7 +87,7 @@ def decode(
 ) -> None:
     """Estimate a recording's states and regimes, causally, and with a decoder its behaviour."""
     import smds
-    from smds.files import write_netcdf
+    from smds.storage.netcdf import write_netcdf
 
     _check_output(output, model, recording)
     loaded, data = smds.load(model), smds.read_recording(recording)
@@ -102,12 +104,13 @@ def decode(
 @app.command("compile", epilog="\b\nExample:\n  SMDS_CACHE_DIR=/scratch/kernels smds compile")
 def compile_kernels() -> None:
     """Compile the kernels now, once for all sizes, rather than in the first fit."""
-    from smds.inference.compiler import cache_folder
+    from smds.analysis.sampling import sample
+    from smds.inference.primitives.compiler import cache_folder
     from smds.model import SMDS
-    from smds.simulation import random_system, sample
+    from smds.paper.simulator import random_system
 
     data = sample(random_system(1, 2, 4, 4, random_state=0), 500, random_state=0)
-    model = SMDS(2, 1, max_iter=1, progress=False).fit(data)
+    model = SMDS(2, 1, max_iter=1, tol=0, progress=False).fit(data)
     model.filter(data)
     model.stream()
     if folder := cache_folder():

@@ -21,9 +21,10 @@ def statistics(
     """Test methods against each other, on paired systems or folds."""
     from smds.evaluation.statistics import statistics
     from smds.evaluation.tables import METRICS_COLUMNS, read_table, write_table
+    from smds.paper.comparisons import PLANS
 
     _keep_inputs(output, metrics)
-    write_table(statistics(read_table(metrics, METRICS_COLUMNS), alternative, alpha), output)
+    write_table(statistics(read_table(metrics, METRICS_COLUMNS), PLANS, alternative, alpha), output)
 
 
 @app.command(
@@ -36,8 +37,8 @@ def claims(
     claims: Annotated[Path, typer.Option(help="The list of claims.")] = Path("resources/claims.yaml"),
 ) -> None:
     """Give a verdict on each quantitative claim of the paper."""
-    from smds.evaluation.claims import judge_claims, read_claims
     from smds.evaluation.tables import METRICS_COLUMNS, STATISTICS_COLUMNS, read_table, write_table
+    from smds.paper.claims import judge_claims, read_claims
 
     _keep_inputs(output, metrics, statistics, claims)
     tables = read_table(metrics, METRICS_COLUMNS), read_table(statistics, STATISTICS_COLUMNS)
@@ -51,7 +52,7 @@ def figure(
     output: Annotated[Path, typer.Option("--output", "-o", help="The folder to write into.")],
 ) -> None:
     """Draw a figure from tables, as PNG and PDF, with a CSV of the numbers drawn."""
-    from smds.figures.catalogue import draw_figure
+    from smds.paper.figures.catalogue import draw_figure
 
     draw_figure(name, tables).save(output / name)
 
@@ -64,7 +65,7 @@ def overview(
 ) -> None:
     """Draw a recording's spikes, band power and behaviour, and list its dropped channels."""
     from smds.figures.overview import draw_overview
-    from smds.files import read_netcdf
+    from smds.storage.netcdf import read_netcdf
 
     draw_overview(read_netcdf(recording, "recording"), name or recording.stem).save(output)
 

@@ -1,1 +1,1 @@
-"""From a raw file to a recording: downloads, readers, spike binning and band power."""
+"""From a lab's file to a recording."""

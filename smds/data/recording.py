@@ -2,18 +2,18 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 import xarray as xr
 
-from smds.data.arrays import read_arrays
 from smds.data.choices import Names
-from smds.data.formats import check_heaps, identify
-from smds.data.layout import check_recording, with_origin
+from smds.data.feature_settings import FeatureSettings
+from smds.data.readers.arrays import read_arrays
+from smds.data.readers.formats import check_heaps, identify
 from smds.data.refusals import naming
 from smds.data.reshaping import keep_named, reshape
-from smds.data.settings import Settings
-from smds.files import PathLike, read_netcdf, write_netcdf
+from smds.data.structure import check_recording, with_origin
+from smds.storage.atomic import PathLike
+from smds.storage.netcdf import read_netcdf, write_netcdf
 
 
 def read_recording(
@@ -22,7 +22,7 @@ def read_recording(
     behavior: str | None = None,
     lfp: str | None = None,
     spikes: str | None = None,
-    **settings: Any,
+    **settings: object,
 ) -> xr.Dataset:
     """Read an NWB 2, .npz, .mat or smds .nc file as spike counts, fields and behaviour on common bins.
 
@@ -43,7 +43,7 @@ def read_recording(
     Raises:
         ValueError: If the file or a setting cannot be used. The message gives the cause and the remedy.
     """
-    file, names, chosen = Path(path), Names(spikes, lfp, behavior), Settings().updated(settings)
+    file, names, chosen = Path(path), Names(spikes, lfp, behavior), FeatureSettings().updated(settings)
     with naming(file):
         file_format = identify(file)
         if file_format in ("hdf5", "mat73"):
@@ -56,11 +56,11 @@ def read_recording(
             recording = reshape(keep_named(recording, names), chosen)
         else:
             # Imported here, so that fitting a saved recording does not wait for pynwb.
-            from smds.data.features import extract_features
-            from smds.data.nwb import open_nwb
+            from smds.data.features.extraction import extract_features
+            from smds.data.readers.nwb import open_nwb
 
-            with open_nwb(file, names) as streams:
-                recording = extract_features(streams, chosen)
+            with open_nwb(file, names) as raw_data:
+                recording = extract_features(raw_data, chosen)
     return with_origin(recording, file.name, asdict(names) | asdict(chosen))
 
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from tokenize import TokenError
 
-from smds import memory
+from smds.checks import memory
 
 # What numpy, scipy, h5py and pynwb raise when the bytes are not what a format promises.
 _PARSER_ERRORS = (
@@ -63,7 +63,7 @@ def naming(file: Path) -> Iterator[None]:
         raise DataError(f"{file}: {error}") from error
 
 
-def check_memory(n_bytes: float, what: str, remedy: str) -> None:
+def refuse_if_too_large(n_bytes: float, what: str, remedy: str) -> None:
     """Refuse with a DataError, which `parsing` does not mistake for damage."""
     try:
         memory.check_memory(n_bytes, what, remedy)

@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from smds.data.choices import Names, choose_behavior, declined, positions
-from smds.data.layout import COLUMN_DIMS, check_recording
+from smds.data.feature_settings import FeatureSettings
 from smds.data.refusals import DataError
-from smds.data.settings import Settings
+from smds.data.structure import COLUMN_DIMS, check_recording
 
 
 def keep_named(recording: xr.Dataset, names: Names) -> xr.Dataset:
@@ -28,7 +28,7 @@ def keep_named(recording: xr.Dataset, names: Names) -> xr.Dataset:
     return recording.isel(behavior_dim=positions("behavior", chosen, labels))
 
 
-def reshape(recording: xr.Dataset, settings: Settings) -> xr.Dataset:
+def reshape(recording: xr.Dataset, settings: FeatureSettings) -> xr.Dataset:
     width = recording.attrs["bin_width"]
     if settings.units and "spikes" in recording:
         recording = recording.isel(unit=positions("units", settings.units, _labels(recording, "unit")))

@@ -8,9 +8,9 @@ from pynwb import NWBHDF5IO, NWBFile, TimeSeries
 from pynwb.ecephys import LFP, ElectricalSeries
 from pynwb.misc import Units
 
-from smds.data.refusals import DataError, check_memory
-from smds.data.settings import DEFAULT_BANDS
-from smds.files import PathLike, atomic_path
+from smds.data.feature_settings import DEFAULT_BANDS
+from smds.data.refusals import DataError, refuse_if_too_large
+from smds.storage.atomic import PathLike, atomic_path
 
 STEP = 0.01  # s
 LFP_RATE = 500  # Hz
@@ -27,7 +27,7 @@ def synthesize(path: PathLike, *, seed: int, duration: float, n_units: int, n_ch
         raise DataError(
             "Give a duration of 1 s or more, a seed of 0 or more, and at least one unit or channel."
         )
-    check_memory(
+    refuse_if_too_large(
         duration * (LFP_RATE * (200 + 4 * n_channels) + 500 * n_units), f"{duration:g} s", "Ask for less."
     )
     system, spiking, fields, movement = np.random.default_rng(seed).spawn(4)

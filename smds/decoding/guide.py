@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from smds.observations import Observations
+from smds.observations.checked import Observations
 from smds.parameters import Parameters
 
 LEADS = (0, 10, 20)  # bins: neural activity runs ahead of behaviour

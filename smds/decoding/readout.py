@@ -12,7 +12,7 @@ _N_FOLDS = 4
 _BLOCK_BINS = 8192
 
 
-class Signals(NamedTuple):
+class FilterOutput(NamedTuple):
     """The filter's output, for one bin or for many along the first axis."""
 
     latent: np.ndarray
@@ -32,19 +32,19 @@ class Design:
     def spanning(cls, history: int, by_regime: bool) -> "Design":
         return cls(np.unique(np.linspace(0, history, _MOST_LAGS).round().astype(int)), by_regime)
 
-    def lagged_part(self, signals: Signals) -> np.ndarray:
+    def lagged_part(self, filtered: FilterOutput) -> np.ndarray:
         # One regime's share follows from the others'.
-        others = signals.regime_prob[..., 1:] if self.by_regime else signals.regime_prob[..., :0]
-        return np.concatenate([signals.latent, others], axis=-1)
+        others = filtered.regime_prob[..., 1:] if self.by_regime else filtered.regime_prob[..., :0]
+        return np.concatenate([filtered.latent, others], axis=-1)
 
-    def current_part(self, signals: Signals) -> np.ndarray:
+    def current_part(self, filtered: FilterOutput) -> np.ndarray:
         others = slice(1, None if self.by_regime else 1)
-        weighted = signals.regime_prob[..., others, None] * signals.regime_latent[..., others, :]
+        weighted = filtered.regime_prob[..., others, None] * filtered.regime_latent[..., others, :]
         return weighted.reshape(*weighted.shape[:-2], weighted.shape[-2] * weighted.shape[-1])
 
-    def blocks(self, signals: Signals, lengths: list[int]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def blocks(self, filtered: FilterOutput, lengths: list[int]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """(bins, their inputs). A lag that reaches before its trial reads the trial's first bin."""
-        lagged, current = self.lagged_part(signals), self.current_part(signals)
+        lagged, current = self.lagged_part(filtered), self.current_part(filtered)
         trial_starts = np.repeat(np.cumsum([0, *lengths[:-1]]), lengths)
         for start in range(0, len(lagged), _BLOCK_BINS):
             bins = np.arange(start, min(start + _BLOCK_BINS, len(lagged)))
@@ -58,18 +58,18 @@ class Readout:
     weights: np.ndarray  # (input, behaviour)
     intercept: np.ndarray
 
-    def predict(self, signals: Signals, lengths: list[int]) -> np.ndarray:
-        blocks = self.design.blocks(signals, lengths)
+    def predict(self, filtered: FilterOutput, lengths: list[int]) -> np.ndarray:
+        blocks = self.design.blocks(filtered, lengths)
         return np.concatenate([inputs @ self.weights + self.intercept for _, inputs in blocks])
 
 
-def fit_readout(design: Design, signals: Signals, lengths: list[int], behavior: np.ndarray) -> Readout:
+def fit_readout(design: Design, filtered: FilterOutput, lengths: list[int], behavior: np.ndarray) -> Readout:
     """Least squares for each behaviour on the bins where it was observed. Unless the design is the current
     state alone, a ridge penalty is chosen in contiguous folds."""
     observed, centre = ~np.isnan(behavior), np.nanmean(behavior, axis=0)
     folds = np.where(observed, (observed.cumsum(axis=0) - 1) * _N_FOLDS // observed.sum(axis=0), -1)
     moments: dict[tuple[int, int], np.ndarray] = {}
-    for bins, inputs in design.blocks(signals, lengths):
+    for bins, inputs in design.blocks(filtered, lengths):
         for column, fold in np.ndindex(len(centre), _N_FOLDS):
             rows = folds[bins, column] == fold
             terms = np.column_stack(

@@ -1,1 +1,1 @@
-"""Judging models: metrics, the studies that produce them, statistics and claims."""
+"""Judging any method on any recording: folds, metrics, statistics and their tables."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from smds.evaluation.methods import BOTH
+from smds.evaluation.method_names import BOTH
 
 # Fields come only every few bins, so a shorter pause than this is no break in the recording.
 BREAK_BINS = 50

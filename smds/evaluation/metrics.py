@@ -52,13 +52,6 @@ def fit_linear_map(states: ArrayLike, targets: ArrayLike) -> Callable[[ArrayLike
     return lambda new_states: _columns(new_states, "states") @ weights + intercept
 
 
-def latent_cc(
-    train_estimate: ArrayLike, train_truth: ArrayLike, test_estimate: ArrayLike, test_truth: ArrayLike
-) -> float:
-    """Correlation with the true test states, after a change of coordinates fitted on the training set."""
-    return mean_cc(test_truth, fit_linear_map(train_estimate, train_truth)(test_estimate))
-
-
 def regime_accuracy(truth: ArrayLike, regime_prob: ArrayLike) -> float:
     """The share of bins whose likeliest regime is the true one, under the best one-to-one relabelling."""
     labels, probabilities = np.asarray(truth), _columns(regime_prob, "regime_prob")

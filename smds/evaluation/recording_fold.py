@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from smds.evaluation.batch import Batch, Labels
-from smds.evaluation.channels import Channels, shuffled_channels, with_channels
+from smds.evaluation.channel_draws import ChannelDraw, shuffled_channels, with_channels
+from smds.evaluation.findings import Findings, Labels
 from smds.evaluation.folds import Split, joined, n_bins, split
-from smds.evaluation.methods import BOTH, TRUTH
+from smds.evaluation.method_names import BOTH, TRUTH
 from smds.evaluation.metrics import mean_cc
 from smds.evaluation.names import seed_from
 
@@ -40,7 +40,7 @@ class Fold:
         return Split(*([trial.isel(dims).drop_vars(empty) for trial in part] for part in (train, test)))
 
     @cached_property
-    def channels(self) -> Channels:
+    def channels(self) -> ChannelDraw:
         """The comparison's channels. They are the first draw's, so the fusion study can share its fits."""
         return self.draw(1).first(self.n_channels, self.n_channels)
 
@@ -48,7 +48,7 @@ class Fold:
     def data(self) -> Split:
         return with_channels(self.whole, self.channels)
 
-    def draw(self, number: int) -> Channels:
+    def draw(self, number: int) -> ChannelDraw:
         return shuffled_channels(self.whole.train, seed_from(self.seed, self.dataset, "channels", number))
 
     def seed_for(self, *purpose: object) -> int:
@@ -69,24 +69,24 @@ class Fold:
             **more,
         }
 
-    def describe(self) -> Batch:
+    def describe(self) -> Findings:
         """The size by which the workflow asks for memory and time, and notes on channels left out."""
-        batch, labels = Batch(), self.labels("comparison")
+        findings, labels = Findings(), self.labels("comparison")
         sizes = {f"n_{dim}": self.recording.sizes.get(dim, 0) for dim in ("time", "unit", "feature")}
         used = {f"n_{dim}_used": self.data.train[0].sizes.get(dim, 0) for dim in ("unit", "feature")}
-        batch.add("size", sizes | used)
+        findings.add("size", sizes | used)
         for dropped in json.loads(self.recording.attrs.get("dropped_channels", "[]")):
-            batch.note(labels, f"Channel {dropped['channel']} was dropped: {dropped['reason']}")
+            findings.note(labels, f"Channel {dropped['channel']} was dropped: {dropped['reason']}")
         for kind, every, kept in zip(("spike", "field"), self.draw(1), self.channels, strict=True):
             if self.n_channels and every and len(every) != self.n_channels:
-                batch.note(labels, f"The comparison uses {len(kept)} of the {len(every)} {kind} channels.")
-        return batch
+                findings.note(labels, f"The comparison uses {len(kept)} of the {len(every)} {kind} channels.")
+        return findings
 
-    def score_decoding(self, batch: Batch, labels: Labels, decoded: np.ndarray) -> None:
+    def score_decoding(self, findings: Findings, labels: Labels, decoded: np.ndarray) -> None:
         """Add the behaviour CC of `decoded`, and a few seconds of it beside the truth."""
         (test,) = self.data.test
         truth = test["behavior"].values
-        batch.measure(labels, "behavior_cc", mean_cc, truth, decoded)
+        findings.measure(labels, "behavior_cc", mean_cc, truth, decoded)
 
         window = _first_whole_window(truth, max(2, round(TRACE_SECONDS / test.attrs["bin_width"])))
         if np.isnan(truth[window]).all():
@@ -98,7 +98,9 @@ class Fold:
         where = {name: labels[name] for name in ("group", "dataset", "fold", "synthetic")}
         estimated = dict(zip(names, decoded[window].T, strict=True))
         for method, variables in ((TRUTH, true), (labels["method"], estimated)):
-            batch.trace("behavior_traces", where | {"method": method}, test["time"].values[window], variables)
+            findings.trace(
+                "behavior_traces", where | {"method": method}, test["time"].values[window], variables
+            )
 
 
 def _first_whole_window(behavior: np.ndarray, size: int) -> slice:

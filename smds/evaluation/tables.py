@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from smds.files import PathLike, atomic_path
+from smds.storage.atomic import PathLike, atomic_path
 
-FORMAT_VERSION = 1
+TABLE_VERSION = 1
 
 METRICS_COLUMNS = [
     *("study", "group", "dataset", "fold", "method", "metric", "value"),
@@ -55,7 +55,7 @@ def write_table(frame: pd.DataFrame, path: PathLike) -> None:
         if _dtype(name) == "str":
             typed[name] = [f"'{text}" if FORMULA.match(text) else text for text in typed[name]]
     with atomic_path(path) as temporary:
-        typed.assign(format_version=FORMAT_VERSION).to_csv(temporary, index=False, lineterminator="\n")
+        typed.assign(format_version=TABLE_VERSION).to_csv(temporary, index=False, lineterminator="\n")
 
 
 def read_table(path: PathLike, columns: Sequence[str] = ()) -> pd.DataFrame:
@@ -119,8 +119,8 @@ def _check_versions(versions: pd.Series, path: PathLike) -> None:
     for version in versions.unique():
         if not str(version).isdecimal():
             raise ValueError(f"{path} has a row that is cut short or damaged. Make the table again.")
-        if int(version) > FORMAT_VERSION:
+        if int(version) > TABLE_VERSION:
             raise ValueError(
-                f"{path} has format version {version}, and this smds reads up to {FORMAT_VERSION}. "
+                f"{path} has format version {version}, and this smds reads up to {TABLE_VERSION}. "
                 "Upgrade smds."
             )

@@ -8,7 +8,7 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
 
-from smds.evaluation.observations import UNIT, select
+from smds.evaluation.scores import UNIT, select
 from smds.figures.page import Page, above
 from smds.figures.style import INK, SMALL, SUPERVISED_NOTE, ordered_groups
 

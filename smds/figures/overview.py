@@ -9,7 +9,7 @@ import seaborn as sns
 import xarray as xr
 from matplotlib.axes import Axes
 
-from smds.evaluation.observations import counted
+from smds.evaluation.scores import counted
 from smds.figures.page import LABEL_ROOM, Page, above, share_y
 from smds.figures.style import INK, SMALL, journal_style, origin, shortened, variable_label
 

@@ -19,7 +19,7 @@ from matplotlib.transforms import Affine2D, ScaledTranslation, Transform, blende
 
 from smds.evaluation.tables import write_table
 from smds.figures.style import GREY, INK, journal_style
-from smds.files import atomic_path
+from smds.storage.atomic import atomic_path
 
 WIDTH = 7.2  # two columns of a journal
 MARGIN = 0.1

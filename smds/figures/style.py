@@ -1,4 +1,4 @@
-"""What all figures share: type, one colour for each method, and the names of things."""
+"""What all figures share: type, greys, and the names of things."""
 
 import textwrap
 from collections.abc import Iterable
@@ -12,22 +12,6 @@ import seaborn as sns
 INK, GREY, SHADE = "#1A1A1A", "#666666", "#E6E6E6"
 SMALL = 5.5  # points
 
-# Okabe and Ito's colours, and an indigo. A stationary method has a tint of its switching form's colour.
-COLORS = {
-    "KF-EM": "#B3DDF5",
-    "PPF-EM": "#E8C3D7",
-    "PCF-EM": "#8CD3C0",
-    "sKF-EM": "#56B4E9",
-    "sPPF-EM": "#CC79A7",
-    "sPCF-EM": "#009E73",
-    "MSF-EM": "#F6DA99",
-    "MSNF-EM": "#EFB183",
-    "sMSF-EM": "#E69F00",
-    "sMSNF-EM": "#D55E00",
-    "SMDS": "#6250C8",
-    "Ridge": "#999999",
-    "Truth": INK,
-}
 METRIC_LABELS = {
     "latent_cc_normalized": "Latent CC (normalised)",
     "field_cc_normalized": "Field prediction CC (normalised)",
@@ -40,7 +24,7 @@ METRIC_LABELS = {
 PAPER_GROUPS = {"grid_reaching": "Grid reaching", "center_out": "Center-out reaching"}
 SUPERVISED_NOTE = "† Saw behaviour while learning its model."
 
-SETTINGS: dict[str, Any] = {
+_RC_PARAMS: dict[str, Any] = {
     "font.family": "DejaVu Sans",  # comes with matplotlib, so every machine draws the same
     "font.size": 7,
     "text.color": INK,
@@ -69,7 +53,7 @@ SETTINGS: dict[str, Any] = {
 
 def journal_style() -> AbstractContextManager[None]:
     """Our settings over matplotlib's defaults, so that a personal matplotlibrc changes nothing."""
-    return matplotlib.style.context(["default", sns.axes_style("ticks"), SETTINGS])
+    return matplotlib.style.context(["default", sns.axes_style("ticks"), _RC_PARAMS])
 
 
 def ordered_groups(groups: Iterable[str]) -> list[str]:

@@ -1,1 +1,1 @@
-"""Filtering and smoothing: compiled kernels that know only arrays, and the code that feeds them."""
+"""Filtering, smoothing and forecasting with given parameters: the Python that feeds the kernels."""

@@ -6,8 +6,8 @@ from threading import Event
 
 import numpy as np
 
-from smds.inference.fields import FieldModel, FieldRows, blank_evidence
-from smds.inference.filtering import (
+from smds.inference.kernels.fields import FieldModel, FieldRows, blank_evidence
+from smds.inference.kernels.filtering import (
     NO_HINTS,
     Beliefs,
     Forecasts,
@@ -17,10 +17,10 @@ from smds.inference.filtering import (
     filter_bins,
     filter_workspace,
 )
-from smds.inference.layout import blank
-from smds.inference.moments import add_pattern_moments, add_rate_sums, n_terms, rate_workspace
-from smds.inference.smoothing import StateSums, blank_sums, smooth_bins, smoother_workspace
-from smds.inference.system import CUBATURE, System
+from smds.inference.kernels.moments import add_pattern_moments, add_rate_sums, n_terms, rate_workspace
+from smds.inference.kernels.smoothing import StateSums, blank_sums, smooth_bins, smoother_workspace
+from smds.inference.kernels.system import CUBATURE, System
+from smds.inference.primitives.padding import blank
 
 _OPERATIONS_A_CALL = 5e8  # compiled code cannot hear Ctrl-C, so a call is kept to a fraction of a second
 

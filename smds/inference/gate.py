@@ -5,8 +5,7 @@ The limits follow from the parameters alone, so the gate is causal and cannot lo
 
 import numpy as np
 
-from smds.inference.compiler import kernel
-from smds.inference.system import long_run_moments
+from smds.inference.primitives.compiler import kernel
 from smds.parameters import Parameters
 
 MAX_COUNT = 100_000
@@ -15,8 +14,9 @@ _LOG_RATE_DEVIATIONS = 4.0
 
 
 class Gate:
-    def __init__(self, parameters: Parameters) -> None:
-        p, moments = parameters, long_run_moments(parameters).mean(axis=0)
+    def __init__(self, parameters: Parameters, long_run: np.ndarray) -> None:
+        """`long_run` is the parameters' `long_run_moments`."""
+        p, moments = parameters, long_run.mean(axis=0)
         noise = np.diagonal(p.field_cov, axis1=1, axis2=2)
         reach = _FIELD_DEVIATIONS * np.sqrt(noise + _variances(p.field_weights, moments))
         self.lowest, self.highest = (p.field_bias - reach).min(axis=0), (p.field_bias + reach).max(axis=0)

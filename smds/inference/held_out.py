@@ -2,20 +2,18 @@
 
 import numpy as np
 
-from smds.inference.fields import FieldModel
-from smds.inference.states import Engine
-from smds.inference.system import pack
+from smds.inference.engine import Engine
+from smds.inference.kernels.fields import FieldModel
 from smds.inference.team import Team, Threads, one_blas_thread
-from smds.observations import Observations
+from smds.observations.checked import Observations
 
 
 def predictive_log_likelihoods(engine: Engine, data: Observations) -> np.ndarray:
     """Each bin's log-likelihood (eq. 31) with τ = 1, under the prediction that the engine's own τ gives."""
-    p, parts = engine.parameters, []
-    system = pack(p, engine.update)
+    unweighted, parts = FieldModel(engine.parameters, 1.0), []
     with one_blas_thread(), Threads(1) as threads:
         for batch in Team(data, threads).batches:
-            batch.filter(system, FieldModel(p, engine.tau))
-            parts.append(batch.rescore(system, FieldModel(p, 1.0)))
+            batch.filter(engine.system, engine.field_model)
+            parts.append(batch.rescore(engine.system, unweighted))
             batch.release()
     return np.concatenate(parts)

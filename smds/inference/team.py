@@ -12,9 +12,9 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from smds.inference.batch import Batch
-from smds.inference.fields import field_rows
-from smds.inference.filtering import NO_HINTS
-from smds.observations import Observations
+from smds.inference.kernels.fields import field_rows
+from smds.inference.kernels.filtering import NO_HINTS
+from smds.observations.checked import Observations
 
 _BINS_A_BATCH = 4000  # enough to hide the interpreter's share of the work
 _FEWEST_TO_SPLIT = 2000

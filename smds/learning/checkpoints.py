@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from smds.files import PathLike, read_netcdf, write_netcdf
+from smds.learning.fit_settings import FitSettings
 from smds.learning.progress import Progress
-from smds.observations import Observations
+from smds.observations.checked import Observations
 from smds.parameters import DIMENSIONS, Parameters
-from smds.settings import Settings
+from smds.storage.atomic import PathLike
+from smds.storage.netcdf import read_netcdf, write_netcdf
 
 _SECONDS_BETWEEN_WRITES = 5.0
 
@@ -23,7 +24,7 @@ _SECONDS_BETWEEN_WRITES = 5.0
 class Checkpoint:
     """The progress of every restart, in one file. Without a path, nothing is kept."""
 
-    def __init__(self, path: PathLike | None, data: Observations, settings: Settings) -> None:
+    def __init__(self, path: PathLike | None, data: Observations, settings: FitSettings) -> None:
         self._path = None if path is None else Path(path)
         self._lock, self._written_at = Lock(), time.monotonic()
         self.seed = settings.draw_seed()
@@ -98,7 +99,7 @@ def _unflattened(saved: xr.Dataset, restart: int) -> Progress:
     return Progress(parameters, best, tuple(history), int(n_fallbacks), tuple(occupancy), int(n_collapses))
 
 
-def _fingerprint(data: Observations, settings: Settings, seed: int) -> str:
+def _fingerprint(data: Observations, settings: FitSettings, seed: int) -> str:
     # An unseeded fit takes over the checkpoint's seed.
     relevant = asdict(settings) | {"random_state": None if settings.random_state is None else seed}
     del relevant["n_jobs"], relevant["progress"]
@@ -106,6 +107,6 @@ def _fingerprint(data: Observations, settings: Settings, seed: int) -> str:
     for array in (data.counts, data.field_bins, data.field_values):
         digest.update(np.ascontiguousarray(array).data)
     package = Path(__file__).parents[1]
-    for source in sorted([*package.glob("learning/*.py"), *package.glob("inference/*.py")]):
+    for source in sorted([*package.glob("learning/**/*.py"), *package.glob("inference/**/*.py")]):
         digest.update(source.read_bytes())
     return digest.hexdigest()

@@ -1,42 +1,32 @@
 """The EM loop, with restarts."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 from tqdm.auto import tqdm
 
-from smds.files import PathLike
-from smds.inference.states import check_inference_memory
+from smds.checks.memory import check_memory
+from smds.checks.notices import describe
+from smds.inference.engine import check_inference_memory
 from smds.inference.team import Team, Threads, one_blas_thread
 from smds.learning.checkpoints import Checkpoint
-from smds.learning.dynamics import occupancy
+from smds.learning.fit_settings import FitSettings
+from smds.learning.m_step.dynamics import occupancy
 from smds.learning.ordering import in_stable_order
 from smds.learning.progress import Progress
-from smds.learning.random_start import random_start
 from smds.learning.screening import screen
-from smds.learning.staged_start import StagedStart
+from smds.learning.starts.random_start import random_start
+from smds.learning.starts.staged_start import StagedStart
 from smds.learning.step import expect, maximise
-from smds.memory import check_memory
-from smds.notices import describe
-from smds.observations import Observations
-from smds.parameters import Parameters
-from smds.settings import Settings
+from smds.observations.checked import Observations
+from smds.storage.atomic import PathLike
+from smds.storage.model_file import Fit
 
 _WINDOW = 10  # the stopping rule averages over this many iterations, as the likelihood is approximate
 
 
-class Fit(NamedTuple):
-    parameters: Parameters
-    history: np.ndarray
-    converged: bool
-    n_fallbacks: int
-    occupancy: np.ndarray
-    notes: list[str]  # on what was set aside
-
-
-def learn(data: Observations, settings: Settings, path: PathLike | None = None) -> Fit:
-    """The best of the restarts, in the data's units."""
+def learn(data: Observations, settings: FitSettings, path: PathLike | None = None) -> tuple[Fit, list[str]]:
+    """The best of the restarts, in the data's units, and notes on what was set aside."""
     at_once = min(settings.n_init, settings.n_threads)
     _check_size(data, settings, at_once)
     screened = screen(data)
@@ -73,18 +63,24 @@ def learn(data: Observations, settings: Settings, path: PathLike | None = None) 
             f"{best.n_collapses} iterations (the likelihood collapsed, so the best parameters were kept: "
             "try narrower bins, or fewer latents or regimes)"
         )
-    return Fit(
-        parameters,
-        history,
-        _has_converged(best.history, settings),
-        best.n_fallbacks,
-        n_bins / data.n_bins,
-        notes,
+    fit = Fit(
+        parameters=parameters,
+        history=history,
+        converged=_has_converged(best.history, settings),
+        n_fallbacks=best.n_fallbacks,
+        occupancy=n_bins / data.n_bins,
+        channels=data.channels,
     )
+    return fit, notes
+
+
+def fell_short(fit: Fit, settings: FitSettings) -> bool:
+    """Whether a fit ended at max_iter without meeting a positive tol."""
+    return settings.tol > 0 and not fit.converged
 
 
 def _iterate(
-    team: Team, settings: Settings, seed: list[int], progress: Progress | None
+    team: Team, settings: FitSettings, seed: list[int], progress: Progress | None
 ) -> Iterator[Progress]:
     n_staged = StagedStart.n_iterations(settings)
     needs_start = progress is None or len(progress.history) < n_staged
@@ -107,13 +103,13 @@ def _iterate(
         yield progress
 
 
-def _has_converged(history: tuple[float, ...], settings: Settings) -> bool:
+def _has_converged(history: tuple[float, ...], settings: FitSettings) -> bool:
     if not settings.tol or len(history) <= _WINDOW + StagedStart.n_iterations(settings):
         return False
     return bool(abs(history[-1] - history[-1 - _WINDOW]) < _WINDOW * settings.tol)
 
 
-def _check_size(data: Observations, settings: Settings, at_once: int) -> None:
+def _check_size(data: Observations, settings: FitSettings, at_once: int) -> None:
     m, d = settings.n_regimes, settings.n_latents
     check_inference_memory(data, at_once * m, d)
     check_memory(

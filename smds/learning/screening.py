@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from smds.checks.notices import describe
 from smds.inference.gate import MAX_COUNT
-from smds.notices import describe
-from smds.observations import Observations
+from smds.observations.checked import Observations
 from smds.parameters import Parameters
 
 _ARTEFACT_RANGES = 12.0  # of the 10–90 % range, from the median: 31 standard deviations of a normal

@@ -2,16 +2,15 @@
 
 from typing import NamedTuple
 
-from smds.inference.fields import FieldModel
-from smds.inference.smoothing import StateSums
-from smds.inference.system import pack
+from smds.inference.engine import Engine
+from smds.inference.kernels.smoothing import StateSums
 from smds.inference.team import Team
-from smds.learning import priors
-from smds.learning.dynamics import estimate_dynamics, estimate_initial_state, estimate_regimes
-from smds.learning.field_model import estimate_field_model, field_sums, with_noise_samples
-from smds.learning.spike_model import estimate_spike_model, rate_sums
+from smds.learning.fit_settings import FitSettings
+from smds.learning.m_step import priors
+from smds.learning.m_step.dynamics import estimate_dynamics, estimate_initial_state, estimate_regimes
+from smds.learning.m_step.field_model import estimate_field_model, field_sums, with_noise_samples
+from smds.learning.m_step.spike_model import estimate_spike_model, rate_sums
 from smds.parameters import DIMENSIONS, Parameters
-from smds.settings import Settings
 
 
 class Expectation(NamedTuple):
@@ -20,16 +19,17 @@ class Expectation(NamedTuple):
     sums: StateSums
 
 
-def expect(team: Team, parameters: Parameters, settings: Settings) -> Expectation:
+def expect(team: Team, parameters: Parameters, settings: FitSettings) -> Expectation:
     """The E-step. It leaves the smoothed beliefs in the team's batches."""
-    system, field_model = pack(parameters, settings.update), FieldModel(parameters, settings.tau)
+    engine = Engine(parameters, settings.update, settings.tau)
+    system, field_model = engine.system, engine.field_model
     log_likelihood, n_fallbacks, *sums = team.sum(
         lambda batch: (*batch.filter(system, field_model), *batch.smooth(system))
     )
     return Expectation(log_likelihood, n_fallbacks, StateSums._make(sums))
 
 
-def maximise(team: Team, old: Parameters, sums: StateSums, settings: Settings) -> Parameters:
+def maximise(team: Team, old: Parameters, sums: StateSums, settings: FitSettings) -> Parameters:
     """The M-step, from the beliefs that `expect` left."""
     shared = settings.share_observations
     new = {name: getattr(old, name) for name in DIMENSIONS}

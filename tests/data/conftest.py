@@ -1,13 +1,7 @@
-import numpy as np
 import pytest
 from nwb_files import new_nwb, save
 
 from smds.data.recording import read_recording
-
-
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
 
 
 @pytest.fixture

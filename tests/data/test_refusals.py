@@ -128,7 +128,7 @@ def test_unusable_nwb(through_nwb, content, cause):
 
 
 def test_a_job_beyond_the_memory(through_nwb, monkeypatch):
-    monkeypatch.setattr("smds.memory.memory_limit", lambda: 2**30)
+    monkeypatch.setattr("smds.checks.memory.memory_limit", lambda: 2**30)
     with pytest.raises(ValueError, match=r"GiB of memory, and this machine has 1\.0.*not samples"):
         through_nwb(units=[[0.5, 400_000.5]])
 

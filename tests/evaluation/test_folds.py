@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from smds.evaluation.channels import Channels, with_channels
+from smds.evaluation.channel_draws import ChannelDraw, with_channels
 from smds.evaluation.folds import joined, split
 from smds.evaluation.names import file_name, seed_from
 from smds.evaluation.recording_fold import Fold
@@ -34,7 +34,7 @@ def test_a_long_break_takes_no_fold(recording):
 
 
 def test_a_field_channel_brings_all_its_bands(recording):
-    (test,) = with_channels(split([recording], 1, 3), Channels([], [0, 2])).test
+    (test,) = with_channels(split([recording], 1, 3), ChannelDraw([], [0, 2])).test
     assert test["feature"].values.tolist() == ["a low", "a high", "c low", "c high"]
     assert "spikes" not in test
 

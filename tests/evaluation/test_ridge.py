@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from smds.data.recording import read_recording
-from smds.evaluation import ridge
+from smds.evaluation.contenders import ridge
+from smds.evaluation.contenders.ridge import Ridge
 from smds.evaluation.folds import split
 from smds.evaluation.metrics import mean_cc
-from smds.evaluation.ridge import Ridge
 
 
 def plain_inputs(counts, mean, scale):

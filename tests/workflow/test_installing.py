@@ -9,7 +9,7 @@ from paper_files import serve_datasets
 from workflow_runs import METRICS, ROOT, SIMULATION_METRICS, configure, jobs, rows, run, snakemake
 
 import smds
-from smds.evaluation.layout import lay_out
+from smds.cli.template import lay_out
 
 needs_uv = pytest.mark.skipif(not shutil.which("uv"), reason="needs uv")
 UV = {"UV_PYTHON": sys.executable}

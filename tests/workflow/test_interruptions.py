@@ -20,9 +20,9 @@ from workflow_runs import (
 )
 
 import smds
-from smds.evaluation.methods import PAPER_METHODS
-from smds.files import read_netcdf
 from smds.learning.checkpoints import _SECONDS_BETWEEN_WRITES
+from smds.paper.table1 import PAPER_METHODS
+from smds.storage.netcdf import read_netcdf
 
 # The second of two fits lasts a second or two.
 LONG = {

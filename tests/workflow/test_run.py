@@ -55,7 +55,11 @@ def test_a_setting_refits_just_what_depends_on_it(rerun, changes, refitted):
 
 @pytest.mark.parametrize(
     ("source", "refitted"),
-    [("figures/style.py", set()), ("decoder.py", {"decode"}), ("inference/linalg.py", FITS - {"ridge"})],
+    [
+        ("figures/style.py", set()),
+        ("decoder.py", {"decode"}),
+        ("inference/primitives/linalg.py", FITS - {"ridge"}),
+    ],
 )
 def test_an_edit_refits_just_what_depends_on_it(rerun, clone, source, refitted):
     path = clone / "smds" / source

@@ -1,0 +1,1 @@
+"""What a fitted model says: its regimes and modes, and samples from it."""

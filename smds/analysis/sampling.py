@@ -1,0 +1,110 @@
+"""Samples from any parameters."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from smds.checks.values import check_whole
+from smds.parameters import Parameters
+
+Seed = int | Sequence[int] | np.random.SeedSequence | np.random.Generator | None
+
+MAX_LOG_COUNT = 40.0  # counts soon after this no longer fit in 64 bits
+
+
+def sample(
+    parameters: Parameters, n_bins: int, field_every: int = 1, random_state: Seed = None
+) -> xr.Dataset:
+    """Draw `spikes`, `fields`, `latent` and `regime`. Fields are NaN but in bins 0, `field_every`, ...
+
+    A modality that the parameters lack comes back with no columns.
+    """
+    check_whole("n_bins", n_bins, 1)
+    check_whole("field_every", field_every, 1)
+    rng = seeded_generator(random_state)
+    regime = _sample_regimes(parameters, n_bins, rng)
+    start = parameters.initial_mean + gaussian_noise(parameters.initial_cov, 1, rng)[0]
+    latent = sample_latents(parameters.dynamics, parameters.dynamics_cov, regime, start, rng)
+
+    spikes = np.empty((n_bins, parameters.n_units), dtype=np.int64)
+    fields = np.empty((n_bins, parameters.n_features))
+    for index in range(parameters.n_regimes):
+        bins = regime == index
+        spikes[bins] = _sample_spikes(parameters, index, latent[bins], rng)
+        fields[bins] = _sample_fields(parameters, index, latent[bins], rng)
+    fields[np.arange(n_bins) % field_every != 0] = np.nan
+    return xr.Dataset(
+        {
+            "spikes": (("time", "unit"), spikes),
+            "fields": (("time", "feature"), fields),
+            "latent": (("time", "dim"), latent),
+            "regime": ("time", regime),
+        },
+        attrs={"synthetic": 1},
+    )
+
+
+def _sample_regimes(parameters: Parameters, n_bins: int, rng: np.random.Generator) -> np.ndarray:
+    # The last row stands for "before the first bin".
+    cumulative = np.vstack([parameters.transition, parameters.initial_probs]).cumsum(axis=1)
+    thresholds = (cumulative / cumulative[:, -1:]).tolist()
+    regime, current = np.empty(n_bins, dtype=np.int64), -1
+    for step, draw in enumerate(rng.random(n_bins).tolist()):
+        regime[step] = current = bisect_right(thresholds[current], draw)
+    return regime
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def sample_latents(
+    dynamics: np.ndarray, cov: np.ndarray, regime: np.ndarray, state: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    latent = np.empty((len(regime), len(state)))
+    for index, regime_cov in enumerate(cov):
+        latent[regime == index] = gaussian_noise(regime_cov, int((regime == index).sum()), rng)
+    for step, index in enumerate(regime.tolist()):
+        latent[step] = state = dynamics[index] @ state + latent[step]
+    if not np.isfinite(latent).all():
+        raise _overflow("latent state")
+    return latent
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def _sample_spikes(
+    parameters: Parameters, regime: int, latent: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    log_count = parameters.spike_bias[regime] + latent @ parameters.spike_weights[regime].T
+    if not (log_count <= MAX_LOG_COUNT).all():
+        raise _overflow("firing rate")
+    return rng.poisson(np.exp(log_count))
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def _sample_fields(
+    parameters: Parameters, regime: int, latent: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    mean = parameters.field_bias[regime] + latent @ parameters.field_weights[regime].T
+    if not np.isfinite(mean).all():
+        raise _overflow("field signal")
+    return mean + gaussian_noise(parameters.field_cov[regime], len(latent), rng)
+
+
+def gaussian_noise(cov: np.ndarray, n_draws: int, rng: np.random.Generator) -> np.ndarray:
+    return rng.standard_normal((n_draws, len(cov))) @ np.linalg.cholesky(cov).T
+
+
+def _overflow(what: str) -> ValueError:
+    return ValueError(
+        f"The {what} overflowed while sampling: the dynamics are unstable, or the weights or biases "
+        "too large. Sample fewer bins, or keep the eigenvalues of `dynamics` inside the unit circle."
+    )
+
+
+def seeded_generator(random_state: Seed) -> np.random.Generator:
+    try:
+        return np.random.default_rng(random_state)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"random_state must be a non-negative integer, a NumPy Generator or None, not {random_state!r}."
+        ) from error

@@ -1,0 +1,1 @@
+"""What every layer shares: checks of values and of memory, and warnings."""

@@ -1,0 +1,1 @@
+"""A file for each format, and telling the formats apart."""

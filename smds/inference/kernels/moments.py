@@ -1,0 +1,116 @@
+"""Sums of smoothed moments over bins, for the M-step of the spike and field parameters."""
+
+from typing import NamedTuple
+
+from smds.inference.kernels.filtering import Beliefs
+from smds.inference.primitives.compiler import inlined, kernel
+from smds.inference.primitives.linalg import (
+    Array,
+    add_moment,
+    exponentiate,
+    fetch_ahead,
+    multiply,
+    multiply_add,
+)
+from smds.inference.primitives.padding import blank
+from smds.inference.primitives.vectors import LANES, item, load, store, where_less
+
+_BLOCK = 24  # bins at a time, so that their terms stay in the first-level cache
+
+
+class RateWorkspace(NamedTuple):
+    terms: Array
+    rates: Array
+    counts: Array
+    weighted_counts: Array
+
+
+def n_terms(d: int) -> tuple[int, int]:
+    """How many of a bin's terms [1, μ, tril(Λ), tril(μμᵀ)] a log rate is linear in, and how many in all."""
+    triangle = d * (d + 1) // 2
+    return 1 + d + triangle, 1 + d + 2 * triangle
+
+
+def rate_workspace(d: int, n_units: int) -> RateWorkspace:
+    return RateWorkspace(
+        terms=blank(_BLOCK, n_terms(d)[1] + LANES),
+        rates=blank(_BLOCK, n_units),
+        counts=blank(_BLOCK, n_units),
+        weighted_counts=blank(_BLOCK, n_units),
+    )
+
+
+@inlined
+def _write_terms(out: Array, mean: Array, cov: Array, with_squares: bool) -> None:
+    # Whole vectors are stored; each piece overwrites the excess of the one before.
+    d = len(cov)
+    out[0] = 1.0
+    for b in range(0, d, LANES):
+        store(out, 1 + b, load(mean, b))
+    at = 1 + d
+    for a in range(d):
+        for b in range(0, a + 1, LANES):
+            store(out, at + b, load(cov, (a, b)))
+        at += a + 1
+    for a in range(d if with_squares else 0):
+        for b in range(0, a + 1, LANES):
+            store(out, at + b, item(mean, a) * load(mean, b))
+        at += a + 1
+
+
+@kernel
+def add_rate_sums(
+    rate_sums: Array,
+    count_sums: Array,
+    coefficients: Array,
+    beliefs: Beliefs,
+    counts: Array,
+    start: int,
+    stop: int,
+    work: RateWorkspace,
+) -> None:
+    """Add Σ γ E[λ] terms and Σ γ n terms, where log E[λ] = termsᵀ coefficients and γ = P(regime).
+
+    All three arrays are (regime, term, unit); each sum takes as many terms as it has room for.
+    """
+    with_squares = rate_sums.shape[1] > coefficients.shape[1]
+    for first in range(start, stop, _BLOCK):
+        size = min(_BLOCK, stop - first)
+        terms, rates, weighted_counts = work.terms[:size], work.rates[:size], work.weighted_counts[:size]
+        for i in range(size):
+            row, source = work.counts[i], counts[first + i]
+            for c in range(len(source)):
+                row[c] = source[c]
+        for j in range(len(coefficients)):
+            for i in range(size):
+                _write_terms(terms[i], beliefs.mean[first + i, j], beliefs.cov[first + i, j], with_squares)
+            multiply(rates, terms, coefficients[j])
+            exponentiate(rates, 1.0, rates)
+            for i in range(size):
+                fetch_ahead(beliefs.cov, first + _BLOCK + i, j)
+                weight = beliefs.prob[first + i, j]
+                for c in range(0, rates.shape[1], LANES):
+                    count = load(work.counts, (i, c))
+                    observed_weight = where_less(count, 1e300, weight, 0.0)  # NaN is not less
+                    store(rates, (i, c), observed_weight * load(rates, (i, c)))
+                    store(weighted_counts, (i, c), where_less(count, 1e300, weight * count, 0.0))
+            multiply_add(rate_sums[j], rate_sums[j], terms.T, rates)
+            multiply_add(count_sums[j], count_sums[j], terms.T, weighted_counts)
+
+
+@kernel
+def add_pattern_moments(
+    moments: Array, regressors: Array, beliefs: Beliefs, row: Array, pattern: Array
+) -> None:
+    """regressors[regime, row] = γ (E[x], 1), and moments[pattern, regime] += γ E[(x, 1) xᵀ]."""
+    d = beliefs.cov.shape[2]
+    for t in range(len(row)):
+        if row[t] < 0:
+            continue
+        for j in range(len(regressors)):
+            weight, mean, out = beliefs.prob[t, j], beliefs.mean[t, j], moments[pattern[row[t]], j]
+            add_moment(out[:d], weight, beliefs.cov[t, j], mean, mean)
+            for a in range(d):
+                regressors[j, row[t], a] = weight * mean[a]
+                out[d, a] += weight * mean[a]
+            regressors[j, row[t], d] = weight

@@ -1,0 +1,119 @@
+"""What one bin of spikes says about the state: the "laplace" and "moment" updates, and the likelihood."""
+
+from typing import NamedTuple
+
+from smds.inference.primitives.compiler import inlined, routine
+from smds.inference.primitives.elementwise import Vector, exp, minimum
+from smds.inference.primitives.linalg import (
+    Array,
+    across_columns,
+    column_dots,
+    combine,
+    dot,
+    multiply,
+    multiply_add,
+    scale_columns,
+)
+from smds.inference.primitives.padding import blank
+from smds.inference.primitives.vectors import load_like, store, where_less
+
+# Above this the rate grows linearly, so that a state far astray cannot overflow and is drawn back at once.
+MAX_LOG_RATE = 12.0
+# Beyond this variance of a log rate, matching moments would all but ignore the unit, for good.
+MAX_VARIANCE = 8.0
+
+
+class Units(NamedTuple):
+    """One value for each unit in the current bin and regime."""
+
+    counts: Array  # zero where missing
+    observed: Array  # 1 or 0
+    log_rate: Array  # α + βᵀx at the predicted mean
+    variance: Array  # βᵀΛβ
+    gain: Array
+    innovation: Array
+    shift: Array  # the change of log_rate in the update
+    updated_log_rate: Array
+    updated_rate: Array
+    spare: Array  # (d, N)
+
+
+def unit_workspace(n_latents: int, n_units: int) -> Units:
+    return Units(
+        counts=blank(n_units),
+        observed=blank(n_units),
+        log_rate=blank(n_units),
+        variance=blank(n_units),
+        gain=blank(n_units),
+        innovation=blank(n_units),
+        shift=blank(n_units),
+        updated_log_rate=blank(n_units),
+        updated_rate=blank(n_units),
+        spare=blank(n_latents, n_units),
+    )
+
+
+@inlined
+def read_counts(units: Units, counts: Array) -> bool:
+    """Take in one bin, with NaN where missing. Returns whether any unit was observed."""
+    n_observed = 0
+    for c in range(len(counts)):
+        observed = counts[c] == counts[c]
+        units.counts[c] = counts[c] if observed else 0.0
+        units.observed[c] = observed
+        n_observed += observed
+    return n_observed > 0
+
+
+@inlined
+def log_rate_variances(units: Units, cov: Array, weights_t: Array) -> None:
+    multiply(units.spare, cov, weights_t)
+    column_dots(units.variance, units.spare, weights_t)
+
+
+@across_columns
+def _linearise(c: int, zero: Vector, units: Units, uncertain: bool) -> None:
+    log_rate, excess_variance = load_like(units.log_rate, c, zero), zero
+    if uncertain:
+        v = load_like(units.variance, c, zero)
+        v = where_less(v, MAX_VARIANCE, v, 0.0)
+        log_rate += 0.5 * v
+        excess_variance = exp(v) - 1.0 - v
+    capped = minimum(log_rate, MAX_LOG_RATE)
+    rate = exp(capped)
+    trust = load_like(units.observed, c, zero) / (1.0 + rate * excess_variance)
+    store(units.gain, c, trust * rate)
+    store(
+        units.innovation, c, trust * (load_like(units.counts, c, zero) - rate * (1.0 + (log_rate - capped)))
+    )
+
+
+@routine
+def add_moment_evidence(
+    precision: Array, score: Array, units: Units, weights: Array, weights_t: Array, uncertain: bool
+) -> None:
+    """precision += C̃ᵀR̃⁻¹C̃ and score = C̃ᵀR̃⁻¹(n − n̂) (eq. 14), where C̃ = diag(n̂) B,
+
+    n̂ = exp(α + βᵀx + v/2)  and  R̃ = diag(n̂ + n̂²(eᵛ − 1 − v)).  Unless `uncertain`, v = 0: Laplace's update.
+    """
+    _linearise(0, len(units.counts), units, uncertain)
+    scale_columns(units.spare, weights_t, units.gain)
+    multiply_add(precision, precision, units.spare, weights)
+    combine(score, units.innovation, weights)
+
+
+@across_columns
+def _evaluate_rates(c: int, zero: Vector, units: Units, step: float) -> None:
+    log_rate = load_like(units.log_rate, c, zero) + step * load_like(units.shift, c, zero)
+    capped = minimum(log_rate, MAX_LOG_RATE)
+    beyond = log_rate - capped
+    store(units.updated_log_rate, c, log_rate)
+    store(units.updated_rate, c, exp(capped) * (1.0 + beyond * (1.0 + 0.5 * beyond)))
+
+
+@inlined
+def spike_log_likelihood(units: Units, step: float) -> tuple[float, float]:
+    """log p(n | x) + Σ log n! after this fraction of the update, and the sum of the rates there."""
+    _evaluate_rates(0, len(units.counts), units, step)
+    total_rate = dot(units.observed, units.updated_rate)
+    return dot(units.counts, units.updated_log_rate) - total_rate, total_rate

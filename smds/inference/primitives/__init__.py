@@ -1,0 +1,1 @@
+"""What kernels are written in: vectors, small linear algebra, padded arrays and the compiler."""

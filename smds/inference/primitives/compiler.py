@@ -1,0 +1,62 @@
+"""How kernels are compiled, and where the compiled code is kept."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import llvmlite.binding as llvm
+import numba
+
+# Kernels never allocate, so they need no reference counts. Without fastmath, NaN tests are kept.
+_OPTIONS = {"_nrt": False, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+Compiled = Callable[..., Any]
+
+
+def inlined(function: Callable[..., Any]) -> Compiled:
+    """A step that only compiled code calls, merged into its caller."""
+    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)  # type: ignore[call-overload]
+
+
+def routine(function: Callable[..., Any]) -> Compiled:
+    """A larger step that only compiled code calls."""
+    return numba.njit(no_cpython_wrapper=True, forceinline=False, **_OPTIONS)(function)  # type: ignore[call-overload]
+
+
+def kernel(function: Callable[..., Any]) -> Compiled:
+    """An entry point for Python, kept on disk between processes."""
+    folder = cache_folder()
+    # numba reads this setting when it decorates, so other packages' caches stay where they are.
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")  # type: ignore[attr-defined]
+    try:
+        return numba.njit(cache=folder is not None, **_OPTIONS)(function)  # type: ignore[call-overload]
+    finally:
+        numba.config.CACHE_DIR = previous  # type: ignore[attr-defined]
+
+
+@cache
+def cache_folder() -> Path | None:
+    """A writable folder for these sources and this processor, or None if there is none."""
+    key = cache_key(Path(__file__).parents[1])
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    folder = Path(os.environ.get("SMDS_CACHE_DIR") or Path(user_cache) / "smds").absolute() / key
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return None
+    return folder
+
+
+def cache_key(sources: Path) -> str:
+    """numba alone would miss an edit to a helper in another file, and keep the old code."""
+    digest = hashlib.sha256()
+    for source in sorted(sources.rglob("*.py")):
+        digest.update(source.read_bytes())
+    digest.update(f"{numba.__version__} {llvm.get_host_cpu_name()}".encode())
+    digest.update(llvm.get_host_cpu_features().flatten().encode())
+    return digest.hexdigest()[:16]

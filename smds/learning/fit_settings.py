@@ -1,0 +1,67 @@
+"""The settings of a fit, checked."""
+
+import os
+from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
+
+from smds.checks.values import check_flag, check_whole, is_number
+
+CHOICES = {
+    "update": ("moment", "cubature", "laplace"),
+    "field_noise": ("diagonal", "full"),
+    "init": ("staged", "random"),
+}
+MAX_LATENTS, MAX_REGIMES = 256, 64
+
+
+@dataclass(frozen=True)
+class FitSettings:
+    n_latents: int
+    n_regimes: int
+    update: str
+    tau: float
+    share_observations: bool
+    field_noise: str
+    init: str
+    priors: bool
+    max_iter: int
+    tol: float
+    n_init: int
+    n_jobs: int
+    random_state: int | np.random.Generator | None
+    progress: bool
+
+    def __post_init__(self) -> None:
+        check_whole("n_latents", self.n_latents, 1, MAX_LATENTS)
+        check_whole("n_regimes", self.n_regimes, 1, MAX_REGIMES)
+        check_whole("max_iter", self.max_iter, 1)
+        check_whole("n_init", self.n_init, 1)
+        if self.n_jobs != -1:
+            check_whole("n_jobs (or -1, for all cores)", self.n_jobs, 1)
+        if self.random_state is not None and not isinstance(self.random_state, np.random.Generator):
+            check_whole("random_state (or None, or a NumPy Generator)", self.random_state, 0)
+        for name, choices in CHOICES.items():
+            if not isinstance(value := getattr(self, name), str) or value not in choices:
+                raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
+        for name in ("share_observations", "priors", "progress"):
+            check_flag(name, getattr(self, name))
+        if not is_number(self.tau) or not 0 < self.tau <= 1e6:
+            raise ValueError(
+                f"tau must be a positive number up to 1e6, not {self.tau!r}. "
+                "To ignore the fields, leave them out."
+            )
+        if not is_number(self.tol) or self.tol < 0:
+            raise ValueError(f"tol must be 0 or a positive number, not {self.tol!r}.")
+
+    @property
+    def n_threads(self) -> int:
+        if self.n_jobs != -1:
+            return self.n_jobs
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+    def draw_seed(self) -> int:
+        if isinstance(self.random_state, Integral):
+            return int(self.random_state)
+        return int(np.random.default_rng(self.random_state).integers(2**63))

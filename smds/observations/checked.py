@@ -1,0 +1,150 @@
+"""Spikes and fields, checked and laid end to end."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from smds.observations.channels import Channels
+from smds.observations.trials import (
+    CHANNEL_AXES,
+    Data,
+    Recordings,
+    Trials,
+    check_same_bins,
+    read_trials,
+    variable_of,
+)
+
+_LARGEST_STORED_COUNT = 2**24  # float32 holds every whole number up to here
+
+
+@dataclass(frozen=True)
+class Observations:
+    """All trials end to end, in arrays of our own. NaN is missing."""
+
+    counts: np.ndarray  # (bins, N) float32
+    field_bins: np.ndarray  # the bins in which some feature has a sample
+    field_values: np.ndarray  # (those bins, F)
+    lengths: list[int]
+    is_list: bool
+    times: list[np.ndarray | None]
+    channels: Channels
+    n_guides: int = 0  # how many of the last features are behaviour, there to guide the learning
+
+    @property
+    def n_bins(self) -> int:
+        return len(self.counts)
+
+    @property
+    def n_units(self) -> int:
+        return self.counts.shape[1]
+
+    @property
+    def n_features(self) -> int:
+        return self.field_values.shape[1]
+
+    def split(self, array: np.ndarray) -> list[np.ndarray]:
+        """An array over all bins, trial by trial."""
+        return np.split(array, np.cumsum(self.lengths)[:-1])
+
+    def with_fields(self, bins: np.ndarray, values: np.ndarray) -> "Observations":
+        sampled = ~np.isnan(values).all(axis=1)
+        if not sampled.all():
+            bins, values = bins[sampled], values[sampled]
+        return replace(self, field_bins=bins, field_values=values)
+
+    def stretches(self, spans: list[tuple[int, int]]) -> "Observations":
+        """The bins in these (start, stop) spans, which are in order. A cut begins a new trial."""
+        bins = np.concatenate([np.arange(start, stop) for start, stop in spans])
+        begins = np.isin(bins, [*np.cumsum(self.lengths), *(start for start, _ in spans)])
+        lengths = np.diff([*np.flatnonzero(begins), len(bins)]).tolist()
+        rows = np.isin(self.field_bins, bins)
+        field_bins = np.searchsorted(bins, self.field_bins[rows])
+        times: list[np.ndarray | None] = [None] * len(lengths)
+        return Observations(
+            self.counts[bins], field_bins, self.field_values[rows], lengths, True, times, self.channels
+        )
+
+
+def read_observations(recording: Recordings | None, spikes: Data | None, fields: Data | None) -> Observations:
+    bin_width = None
+    if recording is not None:
+        if spikes is not None or fields is not None:
+            raise ValueError("Give either a recording or spikes=... and fields=..., not both.")
+        spikes, fields = variable_of(recording, "spikes"), variable_of(recording, "fields")
+        bin_width = _bin_width(recording)
+    given = {
+        name: read_trials(value, name)
+        for name, value in (("spikes", spikes), ("fields", fields))
+        if value is not None
+    }
+    if len(given) == 2:
+        check_same_bins(given["spikes"], "spikes", given["fields"], "fields")
+    given = {name: trials for name, trials in given.items() if trials.width}
+    if not given:
+        raise ValueError("The data are empty. Give spikes, fields or both, with at least one channel.")
+
+    first = next(iter(given.values()))
+    n_bins = sum(first.lengths)
+    counts = _counts(given["spikes"]) if "spikes" in given else np.zeros((n_bins, 0), np.float32)
+    bins, values = _samples(given["fields"]) if "fields" in given else (np.zeros(0, int), np.zeros((0, 0)))
+    units, features = (given[name].labels if name in given else None for name in ("spikes", "fields"))
+    is_list = any(trials.is_list for trials in given.values())
+    return Observations(
+        counts, bins, values, first.lengths, is_list, first.times, Channels(units, features, bin_width)
+    )
+
+
+def check_orientation(data: Observations) -> None:
+    """Refuse training data that have far more channels than bins."""
+    for name, width, most in (
+        ("spikes", data.n_units, max(2 * data.n_bins, 49)),
+        ("fields", data.n_features, max(5 * data.n_bins, 99)),
+    ):
+        if width > most:
+            axis = CHANNEL_AXES[name]
+            raise ValueError(
+                f"{name} has {width} {axis}s but only {data.n_bins} bins, so it looks transposed. "
+                f"It must be (time, {axis}): pass {name}.T."
+            )
+
+
+def _counts(trials: Trials) -> np.ndarray:
+    counts = np.empty((sum(trials.lengths), trials.width), np.float32)
+    start = 0
+    for trial, array in enumerate(trials.arrays):
+        wrong = array < 0
+        if array.dtype.kind == "f":
+            wrong |= (np.floor(array) < array) | np.isinf(array)
+        if wrong.any():
+            row, column = np.argwhere(wrong)[0]
+            value = array[row, column]
+            kind = "negative" if value < 0 else "infinite" if np.isinf(value) else "fractional"
+            where = f"bin {row}, column {column}" + (f" of trial {trial}" if trials.is_list else "")
+            raise ValueError(
+                f"spikes must be counts (non-negative whole numbers), but {where} is {kind}: {value:g}. "
+                "Give raw counts for each bin, with NaN where missing. Rates and smoothed or standardised "
+                "spikes can go in as fields."
+            )
+        is_huge = array.dtype == np.float64 and (array > _LARGEST_STORED_COUNT).any()
+        counts[start : start + len(array)] = np.minimum(array, _LARGEST_STORED_COUNT) if is_huge else array
+        start += len(array)
+    return counts
+
+
+def _samples(trials: Trials) -> tuple[np.ndarray, np.ndarray]:
+    sampled = [~np.isnan(array).all(axis=1) for array in trials.arrays]
+    values = np.concatenate(
+        [array[rows] for array, rows in zip(trials.arrays, sampled, strict=True)], dtype=float
+    )
+    return np.flatnonzero(np.concatenate(sampled)), values
+
+
+def _bin_width(recording: Any) -> float | None:
+    datasets = recording if isinstance(recording, list | tuple) else [recording]
+    widths = {float(dataset.attrs["bin_width"]) for dataset in datasets if "bin_width" in dataset.attrs}
+    if widths and not math.isclose(min(widths), max(widths), rel_tol=1e-6):
+        raise ValueError(f"The recordings have different bin widths, {sorted(widths)} s. Use one for all.")
+    return min(widths, default=None)

@@ -1,0 +1,57 @@
+"""Holding new data against the channels that a model was fitted on."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from smds.observations.channels import Channels
+from smds.observations.checked import Observations
+from smds.observations.trials import CHANNEL_AXES
+
+
+def matched(
+    data: Observations, n_units: int, n_features: int, known: Channels, lenient: bool
+) -> Observations:
+    """The data with a model's columns. If `lenient`, a modality that the model lacks is dropped."""
+    if lenient and not n_units and data.n_features:
+        data = replace(data, counts=data.counts[:, :0])
+    if lenient and not n_features and data.n_units:
+        data = data.with_fields(data.field_bins, data.field_values[:, :0])
+    check_columns("spikes", data.n_units, n_units, data.channels.units, known.units, data.lengths)
+    check_columns("fields", data.n_features, n_features, data.channels.features, known.features, data.lengths)
+    given_width = data.channels.bin_width
+    if given_width and known.bin_width and not math.isclose(given_width, known.bin_width, rel_tol=1e-6):
+        raise ValueError(
+            f"The recording has bins of {given_width:g} s, but the model was fitted on bins of "
+            f"{known.bin_width:g} s. Make the recording with the model's bin width."
+        )
+    counts = data.counts if data.n_units else np.full((data.n_bins, n_units), np.nan, np.float32)
+    values = data.field_values if data.n_features else np.zeros((0, n_features))
+    return replace(data, counts=counts, field_values=values, channels=known)
+
+
+def check_columns(
+    name: str,
+    width: int,
+    expected: int,
+    labels: tuple[str, ...] | None,
+    known: tuple[str, ...] | None,
+    lengths: list[int],
+) -> None:
+    axis = CHANNEL_AXES[name]
+    if width and not expected:
+        raise ValueError(f"The model was fitted without {name}. Leave them out, or fit a model with them.")
+    if width and width != expected:
+        remedy = (
+            f"It looks transposed: it must be (time, {axis})."
+            if lengths[0] == expected
+            else "Give the channels that it was fitted on, with NaN for any that is lost."
+        )
+        raise ValueError(f"{name} has {width} {axis}s, but the model has {expected}. {remedy}")
+    if width and labels and known and labels != known:
+        column = next(i for i in range(width) if labels[i] != known[i])
+        raise ValueError(
+            f"Column {column} of {name} is {axis} {labels[column]!r}, but the model has {known[column]!r}. "
+            "Give the channels that it was fitted on, in the same order, with NaN for any that is lost."
+        )

@@ -1,0 +1,169 @@
+"""Whatever a user passes as data, as a list of two-dimensional numeric arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from smds.checks.memory import check_memory
+
+CHANNEL_AXES = {"spikes": "unit", "fields": "feature", "behavior": "behavior_dim"}
+
+
+class Shaped(Protocol):
+    """An array, masked or sparse array, data frame or DataArray."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+
+OneTrial = Shaped | Sequence[Sequence[float]]  # (time, channel)
+ManyTrials = Sequence[Shaped]  # a list or a tuple
+Data = OneTrial | ManyTrials
+Recordings = xr.Dataset | Sequence[xr.Dataset]
+
+
+@dataclass(frozen=True)
+class Trials:
+    """One kind of data: (time, channel) arrays with NaN where missing."""
+
+    arrays: list[np.ndarray]
+    is_list: bool
+    labels: tuple[str, ...] | None
+    times: list[np.ndarray | None]
+
+    @property
+    def lengths(self) -> list[int]:
+        return [len(array) for array in self.arrays]
+
+    @property
+    def width(self) -> int:
+        return self.arrays[0].shape[1]
+
+
+def read_trials(given: Any, name: str) -> Trials:
+    """`given` is an array, data frame or DataArray, a list of them, or a (trial, time, channel) array."""
+    is_list = _is_list(given, name)
+    items = [_time_first(item) for item in (given if is_list else [given])]
+    if not items:
+        raise ValueError(f"{name} is an empty list. Give at least one trial.")
+    arrays = [_numeric(item, f"Trial {i} of {name}" if is_list else name) for i, item in enumerate(items)]
+    axis = CHANNEL_AXES[name]
+    if len(widths := {array.shape[1] for array in arrays}) > 1:
+        raise ValueError(
+            f"The trials of {name} have different numbers of columns ({min(widths)} to {max(widths)}). "
+            f"Each must be (time, {axis}) with the same channels; transpose any that is ({axis}, time)."
+        )
+    if len(labels := {_labels(item) for item in items} - {None}) > 1:
+        raise ValueError(f"The trials of {name} name different channels. Give the same ones, in one order.")
+    return Trials(arrays, is_list, next(iter(labels), None), [_times(item) for item in items])
+
+
+def read_bin(given: ArrayLike | None, name: str, width: int) -> np.ndarray | None:
+    """One live bin of `width` channels."""
+    if given is None:
+        return None
+    try:
+        if isinstance(given, np.ma.MaskedArray):
+            given = np.ma.filled(given.astype(float), np.nan)
+        values = np.array(given, float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be numbers ({error}).") from error
+    if values.size != width or values.squeeze().ndim > 1:
+        raise ValueError(
+            f"{name} has shape {values.shape}, but the model takes {width} values for one bin. "
+            "Give the channels that it was fitted on, with NaN for any that is lost."
+        )
+    return values.reshape(width)
+
+
+def variable_of(recording: Any, name: str) -> Any:
+    """A recording's variable, or that of each in a list of recordings; None if there is none."""
+    is_list = isinstance(recording, list | tuple)
+    datasets = list(recording) if is_list else [recording]
+    if not datasets or not all(isinstance(dataset, xr.Dataset) for dataset in datasets):
+        raise ValueError(
+            "The first argument must be a recording (an xarray.Dataset) or a list of them. Pass arrays "
+            "by name, as spikes=... and fields=..., and open a file with smds.read_recording."
+        )
+    present = [name in dataset and 0 not in dataset[name].shape[1:] for dataset in datasets]
+    if not any(present):
+        return None
+    if not all(present):
+        raise ValueError(f"Only some of the recordings have {name}. Fill the others with NaN, or drop it.")
+    return [dataset[name] for dataset in datasets] if is_list else recording[name]
+
+
+def check_same_bins(first: Trials, first_name: str, second: Trials, second_name: str) -> None:
+    if len(first.arrays) != len(second.arrays):
+        raise ValueError(
+            f"{first_name} has {len(first.arrays)} trials and {second_name} has {len(second.arrays)}. "
+            "Give both for every trial, with NaN where one was not observed."
+        )
+    for trial, (one, other) in enumerate(zip(first.arrays, second.arrays, strict=True)):
+        if len(one) != len(other):
+            where = f" in trial {trial}" if first.is_list else ""
+            remedy = (
+                "One or both look transposed: time must be the first axis."
+                if one.shape[1] in other.shape or other.shape[1] == len(one)
+                else "Put both on the same bins, with NaN where the slower one has no sample."
+            )
+            raise ValueError(
+                f"{first_name} {one.shape} and {second_name} {other.shape} have different lengths{where}. "
+                + remedy
+            )
+
+
+def _is_list(given: Any, name: str) -> bool:
+    if not isinstance(given, list | tuple):
+        return getattr(given, "ndim", 0) == 3
+    if given and getattr(given[0], "ndim", 0) == 1:
+        raise ValueError(
+            f"{name} is a list of one-dimensional arrays, which could be trials, channels or bins. "
+            f"Stack them into one (time, {CHANNEL_AXES[name]}) array, or give each trial two axes. "
+            "Spike times must first be counted in bins."
+        )
+    first_row = given[0][:1] if given and isinstance(given[0], list | tuple) else []
+    return not given or (hasattr(given[0], "ndim") and given[0].ndim > 0) or any(map(np.ndim, first_row))
+
+
+def _time_first(item: Any) -> Any:
+    return item.transpose("time", ...) if isinstance(item, xr.DataArray) and "time" in item.dims else item
+
+
+def _numeric(item: Any, name: str) -> np.ndarray:
+    if hasattr(item, "shape"):
+        check_memory(
+            16 * np.prod(item.shape, dtype=float), f"{name} {item.shape}", "Use fewer or wider bins."
+        )
+    try:
+        if isinstance(item, np.ma.MaskedArray) and item.dtype.kind in "biuf":
+            item = np.ma.filled(item.astype(float), np.nan)
+        elif hasattr(item, "iloc"):
+            item = item.to_numpy(dtype=float, na_value=np.nan)
+        array = item.toarray() if hasattr(item, "toarray") else np.asarray(item)
+        array = array.astype(float) if array.dtype == object else array
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be a rectangular array of numbers ({error}).") from error
+    if array.dtype.kind not in "biuf":
+        raise ValueError(f"{name} must hold real numbers, not {array.dtype}.")
+    if array.ndim not in (1, 2):
+        raise ValueError(f"{name} has shape {array.shape}. It must be (time, channel).")
+    if not len(array):
+        raise ValueError(f"{name} is empty: its shape is {array.shape}. It needs at least one bin.")
+    return array[:, None] if array.ndim == 1 else array
+
+
+def _labels(item: Any) -> tuple[str, ...] | None:
+    if isinstance(item, xr.DataArray) and item.ndim == 2 and item.dims[1] in item.coords:
+        return tuple(map(str, item[item.dims[1]].values))
+    if hasattr(item, "columns") and list(item.columns) != list(range(len(item.columns))):
+        return tuple(map(str, item.columns))
+    return None
+
+
+def _times(item: Any) -> np.ndarray | None:
+    return item["time"].values if isinstance(item, xr.DataArray) and "time" in item.coords else None

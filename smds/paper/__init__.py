@@ -1,0 +1,1 @@
+"""All that exists only to reproduce the paper. Nothing but the command line imports it."""

@@ -1,0 +1,1 @@
+"""The paper's two monkey datasets: their manifest, downloads and readers."""

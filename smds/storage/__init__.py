@@ -1,0 +1,1 @@
+"""Files: whole-or-nothing writes, netCDF, the model's format, and the hashes that say what made them."""

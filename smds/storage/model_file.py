@@ -1,0 +1,59 @@
+"""The content of a model file."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from smds.observations.channels import Channels
+from smds.parameters import DIMENSIONS, Parameters
+
+
+class Fit(NamedTuple):
+    """All that a model keeps of its fit. Parameters that were given have only the defaults."""
+
+    parameters: Parameters
+    history: np.ndarray = np.zeros(0)
+    converged: bool = False
+    n_fallbacks: int = 0
+    occupancy: np.ndarray = np.zeros(0)  # each regime's share of the training bins
+    channels: Channels = Channels()
+
+
+def to_dataset(fit: Fit) -> xr.Dataset:
+    channels = fit.channels
+    variables = {name: (axes, getattr(fit.parameters, name)) for name, axes in DIMENSIONS.items()}
+    variables["history"] = (("iteration",), fit.history)
+    if len(fit.occupancy):
+        variables["occupancy"] = (("regime",), fit.occupancy)
+    labels = {
+        axis: list(names)
+        for axis, names in (("unit", channels.units), ("feature", channels.features))
+        if names
+    }
+    attrs: dict[str, float] = {"converged": int(fit.converged), "n_fallbacks": fit.n_fallbacks}
+    return xr.Dataset(
+        variables, labels, attrs | ({"bin_width": channels.bin_width} if channels.bin_width else {})
+    )
+
+
+def from_dataset(dataset: xr.Dataset) -> Fit:
+    parameters = Parameters(
+        **{name: dataset[name].transpose(*axes).values for name, axes in DIMENSIONS.items()}
+    )
+    occupancy = dataset["occupancy"].values if "occupancy" in dataset else np.zeros(0)
+    converged, n_fallbacks = bool(dataset.attrs["converged"]), int(dataset.attrs["n_fallbacks"])
+    bin_width = float(dataset.attrs["bin_width"]) if "bin_width" in dataset.attrs else None
+    channels = Channels(labels_of(dataset, "unit"), labels_of(dataset, "feature"), bin_width)
+    return Fit(parameters, dataset["history"].values, converged, n_fallbacks, occupancy, channels)
+
+
+def labels_of(dataset: xr.Dataset, axis: str) -> tuple[str, ...] | None:
+    return tuple(map(str, dataset[axis].values)) if axis in dataset.coords else None
+
+
+def plain_settings(settings: dict[str, Any]) -> dict[str, Any]:
+    """A generator's state cannot be stored, so it is saved as no seed."""
+    return {
+        name: None if isinstance(value, np.random.Generator) else value for name, value in settings.items()
+    }
