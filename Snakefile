@@ -27,13 +27,15 @@ include: "workflow/rules/messages.smk"
 rule all:
     default_target: True
     input:
-        expand(f"{RESULTS}/figures/{{name}}.png", name=FIGURES),
-        [] if config["tables"] else expand(rules.overview.output.png, recording=RECORDINGS),
-        [] if config["tables"] else [f"{TABLES}/claims.csv", f"{RESULTS}/summary.html"],
+        expand(f"{RESULTS}/figures/{{name}}.png", name=PLAN.figures),
+        [] if config["tables"] else expand(rules.overview.output.png, recording=PLAN.recordings),
+        [] if config["tables"] else [f"{PLAN.tables}/claims.csv", f"{RESULTS}/summary.html"],
 
 
 rule simulations:
     """The simulation study alone, which needs no download."""
     input:
-        expand(f"{RESULTS}/figures/{{name}}.png", name=SIMULATION_FIGURES),
-        [] if config["tables"] else [f"{SIMULATION_TABLES}/claims.csv", f"{RESULTS}/simulations/summary.html"],
+        expand(f"{RESULTS}/figures/{{name}}.png", name=PLAN.simulation_figures),
+        []
+        if config["tables"]
+        else [f"{PLAN.simulation_tables}/claims.csv", f"{RESULTS}/simulations/summary.html"],

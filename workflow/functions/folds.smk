@@ -3,15 +3,7 @@
 
 @as_json
 def fold_spec(wildcards):
-    each = RECORDINGS[wildcards.recording]
-    return {
-        "dataset": each.name,
-        "group": each.group,
-        "number": int(wildcards.get("fold", 1)),
-        "n_folds": PROTOCOL["n_folds"],
-        "seed": config["seed"],
-        "n_channels": PROTOCOL["n_channels"],
-    }
+    return PER_FOLD.fold(wildcards.recording, int(wildcards.get("fold", 1)))
 
 
 def chosen_option(wildcards, input):

@@ -22,6 +22,6 @@ def scores(wildcards):
 
 
 def recomputed_scores(wildcards):
-    if not RECOMPUTE:
+    if not PLAN.recompute:
         stop("Say what to recompute: --config recompute=STUDY/DATASET/FOLD/METHOD")
     return SIMULATION_SCORES + RECORDING_SCORES

@@ -7,7 +7,7 @@ from jsonschema import Draft202012Validator
 from jsonschema.exceptions import best_match
 from snakemake.utils import update_config
 
-from smds.data.text import read_yaml
+from smds.cli.workflow import read_yaml
 
 BASE = Path(workflow.basedir)
 
@@ -17,16 +17,11 @@ def stop(message):
 
 
 def checked(read, *arguments, **options):
-    """Call a reader of smds, and show its complaint without a traceback."""
+    """Call smds, and show its complaint without a traceback."""
     try:
         return read(*arguments, **options)
     except (ValueError, OSError) as error:
         raise WorkflowError(str(error)) from None
-
-
-def given(settings):
-    """The settings that are not left to their defaults."""
-    return {name: value for name, value in settings.items() if value not in (None, [])}
 
 
 def as_json(settings):

@@ -3,8 +3,7 @@
 DRAWN_FROM = {"figure6": "latent_traces", "figure9": "behavior_traces"}
 
 
-for figure in [*SIMULATION_FIGURES, *RECORDING_FIGURES, "baselines"]:
-    folder = SIMULATION_TABLES if figure in SIMULATION_FIGURES else TABLES
+for figure, folder in PLAN.figure_tables.items():
 
     rule:
         name:
@@ -28,7 +27,7 @@ for figure in [*SIMULATION_FIGURES, *RECORDING_FIGURES, "baselines"]:
             figure=figure,
             tables=subpath(input[0], parent=True),
             folder=subpath(output.png, parent=True),
-            code=source_hash("figures"),
+            code=code_hash("figure"),
         shell:
             "smds figure {params.figure} --tables {params.tables:q} -o {params.folder:q} > {log:q} 2>&1"
 
@@ -41,7 +40,7 @@ rule overview:
             f"{RESULTS}/figures/overview/{{recording}}.png",
             caption="../report/overview.rst",
             category="Recordings",
-            labels=lambda wildcards: {"recording": RECORDINGS[wildcards.recording].name},
+            labels=lambda wildcards: {"recording": PLAN.recordings[wildcards.recording].name},
         ),
         others=multiext(f"{RESULTS}/figures/overview/{{recording}}", ".pdf", ".csv"),
     log:
@@ -50,8 +49,8 @@ rule overview:
     conda:
         "../../envs/results.yaml"
     params:
-        name=lambda wildcards: RECORDINGS[wildcards.recording].name,
+        name=lambda wildcards: PLAN.recordings[wildcards.recording].name,
         stem=subpath(output.png, strip_suffix=".png"),
-        code=source_hash("figures"),
+        code=code_hash("overview"),
     shell:
         "smds overview {input:q} --name={params.name:q} -o {params.stem:q} > {log:q} 2>&1"

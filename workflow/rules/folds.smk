@@ -1,20 +1,12 @@
 # The studies on each fold of each recording: the paper's section 2.5.2, and SMDS and ridge beside it.
 
-from smds.evaluation.methods import BOTH, PAPER_METHODS
+from smds.cli.workflow import FoldPlan
 
 
 include: "../functions/folds.smk"
 
 
-PROTOCOL, FUSED = config["protocol"], config["fusion"]
-PAPER_MODEL = {
-    name: PROTOCOL[name]
-    for name in ("n_latents", "n_regimes", "max_iter", "field_noise", "share_observations")
-}
-OUR_MODEL = {name: PROTOCOL[name] for name in ("n_latents", "n_regimes")} | given(config["smds"])
-CANDIDATES = given(config["selection"])
-COMPARED = wanted(STUDY_METHODS["comparison"])
-NEEDS_TAU = FUSION or any(PAPER_METHODS[method].modalities == BOTH for method in COMPARED)
+PER_FOLD = FoldPlan(PLAN)
 
 RECORDING = f"{RESULTS}/recordings/{{recording}}.nc"
 FOLD = "{recording}/fold-{fold}"
@@ -34,7 +26,7 @@ rule describe:
         "../../envs/engine.yaml"
     params:
         fold=fold_spec,
-        code=source_hash("evaluation.recording_fold"),
+        code=code_hash("describe"),
     shell:
         "smds study describe {input:q} -o {output:q} --fold {params.fold:q} > {log:q} 2>&1"
 
@@ -57,14 +49,12 @@ rule search_tau:
         "../../envs/engine.yaml"
     threads: 1
     resources:
-        **fold_resources(PAPER_MODEL, n_fits=0.2 * len(PROTOCOL["tau"]) * PROTOCOL["n_inner_folds"]),
+        **fold_resources(PER_FOLD.paper_model, PER_FOLD.n_fits["search_tau"]),
     params:
         fold=fold_spec,
         models=MODELS,
-        settings=as_json(
-            {"model": PAPER_MODEL, "candidates": PROTOCOL["tau"], "n_inner_folds": PROTOCOL["n_inner_folds"]}
-        ),
-        code=source_hash("evaluation.protocol"),
+        settings=as_json(PER_FOLD.settings["search_tau"]),
+        code=code_hash("protocol"),
     shell:
         "smds study search-tau {input.recording:q} -o {output:q} --models {params.models:q}"
         " --fold {params.fold:q} --settings {params.settings:q} > {log:q} 2>&1"
@@ -73,7 +63,7 @@ rule search_tau:
 rule compare:
     input:
         **FOLD_INPUT,
-        chosen=rules.search_tau.output[0] if NEEDS_TAU else [],
+        chosen=rules.search_tau.output[0] if "search_tau" in PER_FOLD.steps else [],
         compiled=COMPILED,
     output:
         f"{RESULTS}/scores/recordings/{FOLD}/paper.csv",
@@ -86,13 +76,13 @@ rule compare:
         "../../envs/engine.yaml"
     threads: 1
     resources:
-        **fold_resources(PAPER_MODEL, n_fits=4),
+        **fold_resources(PER_FOLD.paper_model, PER_FOLD.n_fits["compare"]),
     params:
         fold=fold_spec,
         models=MODELS,
         chosen=chosen_option,
-        settings=as_json({"model": PAPER_MODEL, "methods": COMPARED}),
-        code=source_hash("evaluation.protocol"),
+        settings=as_json(PER_FOLD.settings["compare"]),
+        code=code_hash("protocol"),
     shell:
         "smds study compare {input.recording:q} -o {output:q} --models {params.models:q} {params.chosen}"
         " --fold {params.fold:q} --settings {params.settings:q} > {log:q} 2>&1"
@@ -114,23 +104,12 @@ rule fuse:
         "../../envs/engine.yaml"
     threads: 1
     resources:
-        **fold_resources(
-            PAPER_MODEL,
-            n_fits=FUSED["n_draws"]
-            * ceil(((len(FUSED["channel_counts"]) + 1) ** 2 - 1) / FUSED["jobs_per_fold"]),
-        ),
+        **fold_resources(PER_FOLD.paper_model, PER_FOLD.n_fits["fuse"]),
     params:
         fold=fold_spec,
         models=MODELS,
-        settings=as_json(
-            lambda wildcards: {
-                "model": PAPER_MODEL,
-                "job": int(wildcards.job),
-                "n_jobs": FUSED["jobs_per_fold"],
-            }
-            | {name: FUSED[name] for name in ("channel_counts", "n_draws")}
-        ),
-        code=source_hash("evaluation.protocol"),
+        settings=as_json(lambda wildcards: PER_FOLD.settings["fuse"] | {"job": int(wildcards.job)}),
+        code=code_hash("protocol"),
     shell:
         "smds study fuse {input.recording:q} -o {output:q} --models {params.models:q} --chosen {input.chosen:q}"
         " --fold {params.fold:q} --settings {params.settings:q} > {log:q} 2>&1"
@@ -151,11 +130,11 @@ rule select:
         "../../envs/engine.yaml"
     threads: 1
     resources:
-        **fold_resources(OUR_MODEL, candidates=CANDIDATES, n_fits=prod(map(len, CANDIDATES.values()))),
+        **fold_resources(PER_FOLD.our_model, PER_FOLD.n_fits["select"], PER_FOLD.candidates),
     params:
         fold=fold_spec,
-        settings=as_json({"model": OUR_MODEL, "candidates": CANDIDATES}),
-        code=source_hash("evaluation.selection_study"),
+        settings=as_json(PER_FOLD.settings["select"]),
+        code=code_hash("select"),
     shell:
         "smds study select {input.recording:q} -o {output:q}"
         " --fold {params.fold:q} --settings {params.settings:q} > {log:q} 2>&1"
@@ -165,7 +144,7 @@ rule decode:
     """SMDS, also as units drop out."""
     input:
         **FOLD_INPUT,
-        chosen=rules.select.output[0] if CANDIDATES else [],
+        chosen=rules.select.output[0] if PER_FOLD.candidates else [],
         compiled=COMPILED,
     output:
         f"{RESULTS}/scores/recordings/{FOLD}/smds.csv",
@@ -177,15 +156,13 @@ rule decode:
         "../../envs/engine.yaml"
     threads: 1
     resources:
-        **fold_resources(OUR_MODEL, candidates=CANDIDATES),
+        **fold_resources(PER_FOLD.our_model, candidates=PER_FOLD.candidates),
     params:
         fold=fold_spec,
         models=MODELS,
         chosen=chosen_option,
-        settings=as_json(
-            {"model": OUR_MODEL, "decoder": given(config["decoder"]), "dropout": config["dropout"]}
-        ),
-        code=source_hash("evaluation.our_method", "decoder"),
+        settings=as_json(PER_FOLD.settings["decode"]),
+        code=code_hash("decode"),
     shell:
         "smds study decode {input.recording:q} -o {output:q} --models {params.models:q} {params.chosen}"
         " --fold {params.fold:q} --settings {params.settings:q} > {log:q} 2>&1"
@@ -207,27 +184,16 @@ rule ridge:
         **ridge_resources(config["ridge"]["history"]),
     params:
         fold=fold_spec,
-        settings=as_json(config["ridge"] | {"dropout": config["dropout"]}),
-        code=source_hash("evaluation.ridge"),
+        settings=as_json(PER_FOLD.settings["ridge"]),
+        code=code_hash("ridge"),
     shell:
         "smds study ridge {input.recording:q} -o {output:q}"
         " --fold {params.fold:q} --settings {params.settings:q} > {log:q} 2>&1"
 
 
-FOLD_STEPS = [
-    (rules.describe, True),
-    (rules.search_tau, NEEDS_TAU),
-    (rules.compare, COMPARED),
-    (rules.fuse, FUSION),
-    (rules.select, CANDIDATES and wanted([OURS])),
-    (rules.decode, wanted([OURS])),
-    (rules.ridge, wanted([RIDGE])),
-]
-RECORDING_SCORES = [
-    path
-    for step, asked in FOLD_STEPS
-    if asked
-    for path in expand(
-        step.output, recording=RECORDINGS, fold=FOLDS, job=range(1, FUSED["jobs_per_fold"] + 1)
-    )
-]
+RECORDING_SCORES = expand(
+    [getattr(rules, step).output[0] for step in PER_FOLD.steps],
+    recording=PLAN.recordings,
+    fold=PLAN.folds,
+    job=PER_FOLD.fusion_jobs,
+)

@@ -8,13 +8,13 @@ def listed(notes):
 
 
 def closing_message():
-    places = {SIMULATION_TABLES: "Tables of the simulations", TABLES: "Tables"}
+    places = {PLAN.simulation_tables: "Tables of the simulations", PLAN.tables: "Tables"}
     lines = [f"Figures: {Path(RESULTS, 'figures').resolve()}"]
     lines += [f"{what}: {Path(path).resolve()}" for path, what in places.items() if Path(path).is_dir()]
     if config["tables"]:
         return lines[0]
     notes = []
-    if (path := Path(TABLES, "notes.csv")).exists():
+    if (path := Path(PLAN.tables, "notes.csv")).exists():
         with path.open(encoding="utf-8") as file:
             notes = sorted(csv.DictReader(file), key=lambda row: not row["note"].startswith("Left out"))
     if notes:
@@ -25,18 +25,18 @@ def closing_message():
         lines.append(
             "For the paper's study at full scale: snakemake --cores all --configfile config/paper.yaml"
         )
-    if not SHEET:
+    if not config["recordings"]:
         lines.append("For your own recordings: snakemake --cores all --config recordings=SHEET")
     return "\n".join(lines)
 
 
 onstart:
-    if LEFT_OUT and not config["tables"]:
-        logger.warning("\n".join(listed(LEFT_OUT)))
+    if PLAN.left_out and not config["tables"]:
+        logger.warning("\n".join(listed(PLAN.left_out)))
 
 
 onsuccess:
-    if not RECOMPUTE:
+    if not PLAN.recompute:
         print(f"\n{closing_message()}", file=sys.stderr)
 
 

@@ -1,12 +1,13 @@
 # From a raw file, be it synthetic, downloaded or named in the sheet, to a recording.
 
-from smds.evaluation.names import seed_from
+from smds.cli.workflow import given, seed_from
 
 
 include: "../functions/recordings.smk"
 
 
-SYNTHETIC = config["synthetic"]
+SYNTHETIC, SESSIONS = config["synthetic"], config["sessions"]
+DOWNLOAD = f"{os.path.normpath(SESSIONS['downloads'])}/{{file}}"
 FEATURES = as_json(given(config["features"]))
 
 
@@ -25,7 +26,7 @@ rule synthesize:
         duration=SYNTHETIC["duration"],
         units=SYNTHETIC["n_units"],
         channels=SYNTHETIC["n_channels"],
-        code=source_hash("data.synthetic"),
+        code=code_hash("synthesize"),
     shell:
         "smds synthesize -o {output:q} --seed {params.seed} --duration {params.duration}"
         " --units {params.units} --channels {params.channels} > {log:q} 2>&1"
@@ -51,19 +52,13 @@ rule features:
     params:
         series=series_options,
         settings=FEATURES,
-        code=source_hash("data"),
+        code=code_hash("features"),
     shell:
         "smds features {input:q} -o {output:q} {params.series} --settings {params.settings:q} > {log:q} 2>&1"
 
 
 # Only a file that is absent has a rule, so Snakemake never deletes one that was fetched or put there by hand.
-ABSENT = {
-    file
-    for each in RECORDINGS.values()
-    if each.source == "session"
-    for file in each.files
-    if not is_downloaded(file)
-}
+ABSENT = {file for each in PLAN.recordings.values() for file in each.absent}
 
 
 rule fetch:
@@ -80,7 +75,7 @@ rule fetch:
     resources:
         downloads=1,
     params:
-        manifest=MANIFEST,
+        manifest=PLAN.manifest,
         terms="--accept-terms" if SESSIONS["accept_terms"] else "",
     shell:
         "smds fetch {wildcards.file:q} -o {output:q} --manifest {params.manifest:q} {params.terms} 2>&1"
@@ -100,7 +95,7 @@ rule verify:
     conda:
         "../../envs/data.yaml"
     params:
-        manifest=MANIFEST,
+        manifest=PLAN.manifest,
     shell:
         "smds fetch {wildcards.file:q} -o {input:q} --manifest {params.manifest:q} > {log:q} 2>&1"
 
@@ -108,8 +103,8 @@ rule verify:
 rule session:
     """One of the paper's sessions, with the features of its section 2.5.1."""
     input:
-        lambda wildcards: expand(DOWNLOAD, file=RECORDINGS[wildcards.recording].files),
-        lambda wildcards: expand(rules.verify.output, file=RECORDINGS[wildcards.recording].files),
+        lambda wildcards: expand(DOWNLOAD, file=PLAN.recordings[wildcards.recording].files),
+        lambda wildcards: expand(rules.verify.output, file=PLAN.recordings[wildcards.recording].files),
     output:
         f"{RESULTS}/recordings/{{recording}}.nc",
     log:
@@ -125,11 +120,11 @@ rule session:
         mem_mb=memory(lambda wildcards, input: 1000 + 3 * input.size_mb),
         runtime=minutes(lambda wildcards, input: 0.1 * input.size_mb),
     params:
-        name=lambda wildcards: RECORDINGS[wildcards.recording].name,
-        manifest=MANIFEST,
+        name=lambda wildcards: PLAN.recordings[wildcards.recording].name,
+        manifest=PLAN.manifest,
         folder=lambda wildcards: SESSIONS["downloads"],
         settings=FEATURES,
-        code=source_hash("data"),
+        code=code_hash("session"),
     shell:
         "smds session {params.name:q} --folder {params.folder:q} -o {output:q} --manifest {params.manifest:q}"
         " --settings {params.settings:q} > {log:q} 2>&1"

@@ -2,7 +2,8 @@
 # The constants come from the `benchmark:` files of the runs in docs/workflow.md.
 
 import csv
-from math import ceil, prod
+from math import ceil
+from types import SimpleNamespace
 
 BASE_MB = 600
 START_MINUTES = 5

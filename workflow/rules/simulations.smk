@@ -1,12 +1,13 @@
 # The simulation study of the paper's section 2.4. A job takes `systems_per_job` systems.
 
+from smds.cli.workflow import OURS, given
+
 
 include: "../functions/simulations.smk"
 
 
+SIMULATED = config["simulations"]
 SYSTEM_SIZE = ("n_latents", "n_units", "n_features", "field_every", "n_train_bins", "n_test_bins")
-# SMDS fits so much faster than the paper's methods together that a job takes the systems of many.
-SMDS_BATCHES = batches(list(SYSTEMS), 15)
 
 
 rule simulate:
@@ -18,12 +19,12 @@ rule simulate:
     conda:
         "../../envs/engine.yaml"
     params:
-        names=lambda wildcards: SYSTEMS[wildcards.systems],
+        names=lambda wildcards: PLAN.systems[wildcards.systems],
         settings=as_json(
             lambda wildcards: {name: SIMULATED[name] for name in SYSTEM_SIZE}
             | {"n_regimes": true_regimes(wildcards), "seed": config["seed"]}
         ),
-        code=source_hash("evaluation.systems", "simulation"),
+        code=code_hash("simulate"),
     shell:
         "smds study simulate {wildcards.study} {params.names} -o {output:q}"
         " --settings {params.settings:q} > {log:q} 2>&1"
@@ -50,12 +51,12 @@ rule fit_systems:
         models=f"{RESULTS}/models/{{study}}",
         settings=as_json(
             lambda wildcards: {
-                "methods": [TRUE_MODEL, *wanted(STUDY_METHODS[wildcards.study])],
+                "methods": PLAN.simulated_methods(wildcards.study),
                 "seed": config["seed"],
                 "model": {name: SIMULATED[name] for name in ("max_iter", "field_noise")},
             }
         ),
-        code=source_hash("evaluation.simulation_study"),
+        code=code_hash("fit_systems"),
     shell:
         "smds study fit-systems {input.systems:q} -o {output:q} --models {params.models:q}"
         " --settings {params.settings:q} > {log:q} 2>&1"
@@ -64,7 +65,7 @@ rule fit_systems:
 use rule fit_systems as fit_systems_smds with:
     input:
         systems=lambda wildcards: expand(
-            rules.simulate.output, study=wildcards.study, systems=SMDS_BATCHES[wildcards.systems]
+            rules.simulate.output, study=wildcards.study, systems=PLAN.our_batches[wildcards.systems]
         ),
         compiled=COMPILED,
     output:
@@ -80,6 +81,6 @@ use rule fit_systems as fit_systems_smds with:
         settings=as_json({"methods": [OURS], "seed": config["seed"], "model": given(config["smds"])}),
 
 
-SIMULATION_SCORES = expand(rules.fit_systems.output, study=SIMULATIONS, systems=SYSTEMS)
-if wanted([OURS]):
-    SIMULATION_SCORES += expand(rules.fit_systems_smds.output, study=SIMULATIONS, systems=SMDS_BATCHES)
+SIMULATION_SCORES = expand(rules.fit_systems.output, study=PLAN.studies, systems=PLAN.systems)
+if PLAN.wanted([OURS]):
+    SIMULATION_SCORES += expand(rules.fit_systems_smds.output, study=PLAN.studies, systems=PLAN.our_batches)

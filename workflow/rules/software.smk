@@ -5,7 +5,7 @@ import shlex
 import snakemake
 from snakemake.settings.types import DeploymentMethod
 
-from smds.evaluation.sources import PACKAGE, source_hash
+from smds.cli.workflow import PACKAGE, code_hash, file_name
 
 
 include: "../functions/software.smk"
@@ -32,7 +32,7 @@ rule compile:
         mem_mb=lambda wildcards, attempt: 1500 * attempt,
         runtime=lambda wildcards, attempt: 10 * attempt,
     params:
-        code=source_hash("inference"),
+        code=code_hash("compile"),
     shell:
         "smds compile > {log:q} 2>&1"
 
@@ -49,6 +49,6 @@ rule provenance:
     params:
         folder=subpath(output[0], parent=True),
         settings=as_json({"config": config, "snakemake": snakemake.__version__}),
-        code=source_hash("_version"),
+        code=code_hash("provenance"),
     shell:
         "smds study provenance -o {params.folder:q} --settings {params.settings:q} > {log:q} 2>&1"

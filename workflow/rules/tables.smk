@@ -26,8 +26,8 @@ if not config["tables"]:
             "../../envs/results.yaml"
         params:
             folder=subpath(output.metrics, parent=True),
-            settings=as_json(lambda wildcards: {"left_out": [] if wildcards.part else LEFT_OUT}),
-            code=source_hash("evaluation.collect"),
+            settings=as_json(lambda wildcards: {"left_out": [] if wildcards.part else PLAN.left_out}),
+            code=code_hash("collect"),
         shell:
             "smds study collect {input:q} -o {params.folder:q} --settings {params.settings:q} > {log:q} 2>&1"
 
@@ -44,7 +44,7 @@ if not config["tables"]:
         params:
             alternative=config["statistics"]["alternative"],
             alpha=config["statistics"]["alpha"],
-            code=source_hash("evaluation.statistics"),
+            code=code_hash("statistics"),
         shell:
             "smds statistics {input:q} -o {output:q} --alternative {params.alternative}"
             " --alpha {params.alpha} > {log:q} 2>&1"
@@ -61,7 +61,7 @@ if not config["tables"]:
         conda:
             "../../envs/results.yaml"
         params:
-            code=source_hash("evaluation.claims"),
+            code=code_hash("claims"),
         shell:
             "smds claims {input.tables:q} -o {output:q} --claims {input.claims:q} > {log:q} 2>&1"
 
@@ -77,7 +77,7 @@ if not config["tables"]:
         conda:
             "../../envs/results.yaml"
         params:
-            code=source_hash("evaluation.summary_page"),
+            code=code_hash("summarize"),
         shell:
             "smds study summarize {input:q} -o {output:q} > {log:q} 2>&1"
 
@@ -85,7 +85,7 @@ if not config["tables"]:
 rule recompute:
     """Fit one method to one fold again, and compare its metrics with the table."""
     input:
-        published=f"{SIMULATION_TABLES if SIMULATIONS else TABLES}/metrics.csv",
+        published=f"{PLAN.simulation_tables if PLAN.studies else PLAN.tables}/metrics.csv",
         scores=recomputed_scores,
     log:
         f"{RESULTS}/logs/recompute.log",
@@ -93,7 +93,7 @@ rule recompute:
     conda:
         "../../envs/results.yaml"
     params:
-        settings=as_json({"tolerance": config["tolerance"], **(RECOMPUTE or {})}),
+        settings=as_json({"tolerance": config["tolerance"], **(PLAN.recompute or {})}),
     shell:
         "smds study check {input.published:q} {input.scores:q} --settings {params.settings:q} 2>&1"
         " | tee {log:q}"

@@ -1,0 +1,157 @@
+"""What a config asks for, without Snakemake."""
+
+import re
+
+import pytest
+from workflow_runs import ROOT
+
+from smds.cli.workflow import FoldPlan, file_name, make_plan, read_yaml
+
+MULTISCALE = ["MSF-EM", "MSNF-EM", "sMSF-EM", "sMSNF-EM"]
+NO_FUSION = {"fusion": {"n_draws": 0}}
+
+
+def plan(**changes):
+    config = read_yaml(ROOT / "config/config.yaml")
+    for key, value in changes.items():
+        config[key] = config[key] | value if isinstance(value, dict) else value
+    return make_plan(config, ROOT)
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_the_defaults_run_everything():
+    default = plan()
+    assert (list(default.recordings), default.folds) == (["synthetic-1"], [1, 2, 3, 4, 5])
+    assert default.figures == list(default.figure_tables) and len(default.figures) == 9
+    assert default.figure_tables["figure6"] == "results/default/simulations/tables"
+    assert default.figure_tables["figure7"] == "results/default/tables"
+
+
+def test_systems_go_to_jobs_in_batches():
+    few = plan(simulations={"n_systems": 3, "systems_per_job": 2})
+    assert few.systems == {"system-01": ["system-01", "system-02"], "system-03": ["system-03"]}
+    many = plan(simulations={"n_systems": 17, "systems_per_job": 1})
+    assert {first: len(batch) for first, batch in many.our_batches.items()} == {
+        "system-01": 15,
+        "system-16": 2,
+    }
+
+
+@pytest.mark.parametrize("fusion", [False, True])
+def test_a_sheet_takes_the_place_of_simulations_and_other_recordings(tmp_path, fusion):
+    (tmp_path / "raw.nwb").touch()
+    (tmp_path / "sheet.csv").write_text("name,path,behavior,group\nrat 7,raw.nwb,speed,\nb,raw.nwb,,rats\n")
+    found = plan(recordings="sheet.csv", sessions={"names": ["e1_sess1"]}, fusion={"for_sheet": fusion})
+    assert [(each.name, each.group) for each in found.recordings.values()] == [
+        ("rat 7", "rat 7"),
+        ("b", "rats"),
+    ]
+    first = found.recordings[file_name("rat 7")]
+    assert (first.path, first.series) == (tmp_path / "raw.nwb", {"behavior": "speed", "lfp": None})
+    assert not (found.studies or found.systems or found.left_out or "figure3" in found.figures)
+    assert found.fusion == ("figure7" in found.figures) == fusion
+    assert FoldPlan(found).fold(file_name("rat 7"), 2).items() >= {"dataset": "rat 7", "number": 2}.items()
+
+
+def test_given_tables_need_no_raw_file_and_keep_the_runs_results_safe(tmp_path):
+    (tmp_path / "sheet.csv").write_text("name,path\nrat,absent.nwb\n")
+    review = plan(recordings="sheet.csv", tables="published")
+    assert (review.results, set(review.figure_tables.values())) == ("results/review", {"published"})
+    with pytest.raises(ValueError, match="there is no file"):
+        plan(recordings="sheet.csv")
+
+
+def test_braces_in_a_raw_files_name_are_refused(tmp_path):
+    (tmp_path / "{day}.nwb").touch()
+    (tmp_path / "sheet.csv").write_text("name,path\nrat,{day}.nwb\n")
+    with pytest.raises(ValueError, match="for a wildcard"):
+        plan(recordings="sheet.csv")
+
+
+def test_a_session_with_terms_waits_until_they_are_accepted_or_its_file_is_there(tmp_path):
+    sessions = {"names": ["indy_20160915_01", "e1_sess1"], "downloads": "here"}
+    waiting = plan(sessions=sessions)
+    assert list(waiting.recordings) == ["synthetic-1", "indy_20160915_01"]
+    assert [note["dataset"] for note in waiting.left_out] == ["e1_sess1"]
+    assert plan(sessions=sessions | {"accept_terms": True}).recordings["e1_sess1"].absent == (
+        "Flint_2012_e1.mat",
+    )
+    (tmp_path / "here").mkdir()
+    (tmp_path / "here/Flint_2012_e1.mat").touch()
+    assert plan(sessions=sessions).recordings["e1_sess1"].absent == ()
+
+
+def test_nothing_to_run_is_refused_with_what_was_left_out():
+    with pytest.raises(ValueError, match=r"nothing to run.* e1_sess1: Left out"):
+        plan(simulations={"n_systems": 0}, synthetic={"n_recordings": 0}, sessions={"names": ["e1_sess1"]})
+
+
+def test_recomputing_a_fold_leaves_one_method_on_it():
+    narrowed = plan(recompute="comparison/synthetic-2/4/sKF-EM", synthetic={"n_recordings": 2})
+    assert (list(narrowed.recordings), narrowed.folds, narrowed.studies) == (["synthetic-2"], [4], [])
+    assert narrowed.results.startswith("results/default/recompute/") and narrowed.tables == plan().tables
+    per_fold = FoldPlan(narrowed)
+    assert (per_fold.steps, per_fold.settings["compare"]["methods"]) == (["describe", "compare"], ["sKF-EM"])
+
+
+def test_recomputing_a_system_leaves_one_method_and_the_true_model():
+    narrowed = plan(recompute="switching/system-07/0/sPCF-EM")
+    assert (narrowed.studies, narrowed.systems) == (["switching"], {"system-07": ["system-07"]})
+    assert narrowed.simulated_methods("switching") == ["True model", "sPCF-EM"]
+    assert not (narrowed.recordings or narrowed.wanted(["SMDS"]))
+
+
+@pytest.mark.parametrize(
+    ("recompute", "message"),
+    [
+        ("switching/system-01", "STUDY/DATASET/FOLD/METHOD"),
+        ("fusion/synthetic-1/1/SMDS", "STUDY is one of"),
+        ("switching/system-09/0/SMDS", "dataset system-09"),
+        ("switching/system-01/1/SMDS", "fold 1"),
+        ("stationary/system-01/0/sKF-EM", "method sKF-EM"),
+        ("comparison/synthetic-1/6/Ridge", "fold 6"),
+    ],
+)
+def test_what_cannot_be_recomputed_is_named(recompute, message):
+    with pytest.raises(ValueError, match=message):
+        plan(recompute=recompute)
+
+
+@pytest.mark.parametrize(
+    ("changes", "steps"),
+    [
+        ({}, "search_tau compare fuse decode ridge"),
+        ({"skip_methods": MULTISCALE}, "search_tau compare fuse decode ridge"),
+        ({"skip_methods": MULTISCALE, **NO_FUSION}, "compare decode ridge"),
+        ({"skip_methods": [*MULTISCALE, "sKF-EM", "sPCF-EM", "Ridge"], **NO_FUSION}, "decode"),
+        ({"selection": {"tau": [1, 2]}, **NO_FUSION}, "search_tau compare select decode ridge"),
+        ({"selection": {"tau": [1, 2]}, "skip_methods": ["SMDS"], **NO_FUSION}, "search_tau compare ridge"),
+    ],
+)
+def test_a_fold_runs_only_the_steps_that_are_needed(changes, steps):
+    assert FoldPlan(plan(**changes)).steps == ["describe", *steps.split()]
+
+
+def test_our_model_has_the_protocols_size_unless_it_is_given_its_own():
+    per_fold = FoldPlan(
+        plan(smds={"n_latents": 3, "tau": None}, selection={"n_regimes": [1, 2], "tau": [1, 2, 3]})
+    )
+    assert per_fold.settings["select"] == {
+        "model": {"n_latents": 3, "n_regimes": 2},
+        "candidates": {"n_regimes": [1, 2], "tau": [1, 2, 3]},
+    }
+    assert (per_fold.n_fits["select"], per_fold.paper_model["n_latents"]) == (6, 10)
+
+
+def test_a_fusion_job_is_sized_for_the_largest_share_of_the_fits():
+    per_fold = FoldPlan(plan(fusion={"channel_counts": [5, 10, 20], "n_draws": 10, "jobs_per_fold": 4}))
+    assert (list(per_fold.fusion_jobs), per_fold.n_fits["fuse"]) == ([1, 2, 3, 4], 40)  # 4 of the 15 pairs
+
+
+def test_a_study_folder_imports_one_module_of_smds():
+    text = "".join(path.read_text() for path in [ROOT / "Snakefile", *ROOT.glob("workflow/**/*.smk")])
+    assert set(re.findall(r"^\s*(?:from|import) (smds\S*)", text, re.MULTILINE)) == {"smds.cli.workflow"}
