@@ -1,4 +1,4 @@
-"""The settings that turn raw streams into a recording."""
+"""The settings that turn raw data into a recording."""
 
 import math
 from collections.abc import Iterable, Mapping

@@ -1,4 +1,4 @@
-"""From raw streams to a recording: spike counts, band power and behaviour on the same bins."""
+"""From raw data to a recording: spike counts, band power and behaviour on the same bins."""
 
 import warnings
 

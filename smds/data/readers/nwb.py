@@ -26,7 +26,7 @@ _ONSET_COLUMNS = ("target_onset_time", "target_on_time")
 
 @contextmanager
 def open_nwb(path: Path, names: Names) -> Iterator[RawData]:
-    """The streams of a file, which stays open so that the LFP can be read in blocks."""
+    """The data of a file, which stays open so that the LFP can be read in blocks."""
     with ExitStack() as stack:
         with parsing("The NWB file", ConstructError):
             file = stack.enter_context(h5py.File(path))
@@ -34,7 +34,7 @@ def open_nwb(path: Path, names: Names) -> Iterator[RawData]:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # remarks on schema versions, which a reader cannot act on
                 nwb = stack.enter_context(NWBHDF5IO(file=file, mode="r", load_namespaces=True)).read()
-            raw_data = _streams(nwb, names)
+            raw_data = _raw_data(nwb, names)
         yield raw_data
 
 
@@ -51,7 +51,7 @@ def _check_version(file: h5py.File) -> None:
         raise DataError(f"This is NWB {number}, and smds reads NWB 2. Upgrade smds, or export as NWB 2.")
 
 
-def _streams(nwb: NWBFile, names: Names) -> RawData:
+def _raw_data(nwb: NWBFile, names: Names) -> RawData:
     objects = dict(sorted(((_path(each), each) for each in nwb.objects.values()), key=lambda item: item[0]))
     tables = [path for path, each in objects.items() if isinstance(each, Units) and "spike_times" in each]
     series = {path: each for path, each in objects.items() if _is_sampled(each)}

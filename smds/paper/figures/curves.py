@@ -8,7 +8,8 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from smds.evaluation.scores import ADDED_METHODS, UNIT, describe_scale, select
+from smds.evaluation.method_names import OURS, RIDGE
+from smds.evaluation.scores import UNIT, describe_scale, select
 from smds.figures import marks
 from smds.figures.page import Page, share_y
 from smds.figures.style import GREY, INK, METRIC_LABELS, group_title, method_label, ordered_groups
@@ -144,7 +145,7 @@ def _draw_fusion_gains(
 
 
 def _draw_dropout(page: Page, ax: Axes, scores: pd.DataFrame, tests: pd.DataFrame) -> None:
-    for method, side in zip(ADDED_METHODS, (-1, 1), strict=True):
+    for method, side in ((OURS, -1), (RIDGE, 1)):
         own = select(scores, method=method)
         percent = 100 * own["dropped_fraction"]
         _draw_curve(ax, percent, own["value"], COLORS[method], marker="o")
