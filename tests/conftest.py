@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +10,11 @@ from smds.analysis.sampling import sample
 from smds.paper.simulator import random_system
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+def pytest_xdist_setupnodes():
+    """Compile the kernels once, before each worker would do so."""
+    subprocess.run([sys.executable, "-m", "smds", "compile"], check=True)
 
 
 @pytest.fixture(scope="session")

@@ -8,6 +8,7 @@ from smds.paper.simulator import random_system
 
 
 @pytest.mark.parametrize("n_regimes", [1, 2])
+@pytest.mark.slow
 def test_selection_finds_the_true_size(n_regimes):
     data = sample(random_system(n_regimes, 2, 15, 15, random_state=4), 4000, 2, 0)
     selection = smds.select_model(data, model=SMDS(progress=False), n_latents=[1, 2], n_regimes=[1, 2, 3])

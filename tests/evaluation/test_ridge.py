@@ -55,6 +55,7 @@ def test_ridge_is_causal_and_finite_with_flat_and_missing_inputs(recording):
     assert np.array_equal(before[:200], after[:200]) and (before[200] != after[200]).all()
 
 
+@pytest.mark.slow
 def test_ridge_is_a_strong_baseline_on_real_reaches(shared):
     reaches = read_recording(shared / "data/indy_reach.npz")
     train, (test,) = split([reaches], 4, 5)

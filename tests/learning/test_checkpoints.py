@@ -69,6 +69,7 @@ def test_another_file_at_the_checkpoint_path_is_kept(tmp_path):
     assert path.read_text() == "precious"
 
 
+@pytest.mark.slow
 def test_the_command_line_resumes_after_a_kill(tmp_path):
     recording = xr.Dataset(
         {"spikes": (("time", "unit"), DATA["spikes"])},

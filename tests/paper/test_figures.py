@@ -149,6 +149,7 @@ def test_empty_tables_give_figures_that_say_why(tmp_path):
     assert read_table(tmp_path / "empty.csv", ["panel", "element", "value"]).empty
 
 
+@pytest.mark.slow
 def test_the_command_gives_the_same_bytes_whatever_the_row_order_or_matplotlibrc(study, pages, tmp_path):
     draw_figure("figure3", study).save(tmp_path / "first")
     write_table(read_table(study / "metrics.csv").sample(frac=1, random_state=0), tmp_path / "metrics.csv")

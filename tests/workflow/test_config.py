@@ -33,6 +33,7 @@ def test_the_defaults_may_be_saved_as_utf16_with_windows_line_ends(clone):
     assert jobs(snakemake(clone, "--dry-run", source=clone, config=None))["compare"] == 3
 
 
+@pytest.mark.slow
 def test_the_papers_config_leaves_out_sessions_until_their_terms_are_accepted(tmp_path):
     without = jobs(snakemake(tmp_path, "--dry-run", config=PAPER))
     accepted = jobs(
@@ -48,6 +49,7 @@ def test_the_papers_simulations_need_no_recording(tmp_path):
     assert not {"fetch", "session", "features"} & set(planned)
 
 
+@pytest.mark.slow
 def test_a_sheet_runs_each_recording_with_what_it_has(tmp_path):
     rng = np.random.default_rng(0)
     wave = np.sin(np.arange(600) / 20)[:, None]

@@ -11,6 +11,8 @@ from workflow_runs import METRICS, ROOT, SIMULATION_METRICS, configure, jobs, ro
 import smds
 from smds.cli.template import lay_out
 
+pytestmark = pytest.mark.slow
+
 needs_uv = pytest.mark.skipif(not shutil.which("uv"), reason="needs uv")
 UV = {"UV_PYTHON": sys.executable}
 

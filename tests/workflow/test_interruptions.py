@@ -24,6 +24,8 @@ from smds.learning.checkpoints import _SECONDS_BETWEEN_WRITES
 from smds.paper.table1 import PAPER_METHODS
 from smds.storage.netcdf import read_netcdf
 
+pytestmark = pytest.mark.slow
+
 # The second of two fits lasts a second or two.
 LONG = {
     "simulations": {"n_systems": 1, "n_train_bins": 1500, "n_latents": 6, "n_units": 30, "max_iter": 100},

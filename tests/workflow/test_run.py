@@ -9,6 +9,8 @@ from workflow_runs import METRICS, SIMULATION_METRICS, configure, jobs, rows, sn
 
 from smds.evaluation.tables import write_table
 
+pytestmark = pytest.mark.slow
+
 FIGURES = {*(f"figure{number}" for number in range(3, 10)), "baselines", "dropout"}
 FITS = {"fit_systems", "fit_systems_smds", "search_tau", "compare", "fuse", "decode", "ridge"}
 
