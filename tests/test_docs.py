@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), ROOT / "config/README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def examples(page):
@@ -23,3 +23,12 @@ def test_the_python_examples_run(page, tmp_path, monkeypatch):
 def test_links_lead_to_files(page):
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("page", ["CONTRIBUTING.md", "docs/architecture.md"])
+def test_the_files_that_a_maintainer_is_sent_to_exist(page):
+    paths = re.findall(r"`([\w/]+(?:/|\.py|\.smk))`", (ROOT / page).read_text(encoding="utf-8"))
+    assert paths
+    assert [
+        path for path in paths if not (ROOT / path).exists() and not any(ROOT.glob(f"smds/**/{path}"))
+    ] == []
