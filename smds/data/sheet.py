@@ -1,18 +1,15 @@
 """The recordings sheet: a row for each of a lab's recordings."""
 
-import csv
 import difflib
-import io
 import os
 import re
 import unicodedata
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from smds.data.text import read_text
+from smds.data.typed_table import check_cell_count, read_typed_table
 
 COLUMNS = ("name", "path", "behavior", "lfp", "group")
-_DELIMITERS = ",\t;|"
 _LONGEST_NAME = 150  # bytes, which leaves room for a suffix in a file name
 
 
@@ -27,14 +24,19 @@ class Row:
 
 def read_sheet(path: str | os.PathLike[str], *, must_exist: bool = True) -> list[Row]:
     """The rows of a sheet. A relative path starts at the sheet's folder or, failing that, the current one."""
-    header, lines = _table(path)
+    table = read_typed_table(path, lambda header: {"name", "path"} <= set(header))
+    if table is None:
+        raise ValueError(
+            f"{path} has no header with the columns 'name' and 'path'. "
+            "Begin it with the line: name,path,behavior"
+        )
+    header, lines, _ = table
     _check_header(header, path)
     rows: dict[str, Row] = {}
     groups: dict[str, str] = {}
     for number, cells in lines:
         place = f"{path}, line {number}"
-        if any(cells[len(header) :]):
-            raise ValueError(f"{place} has more cells than the header. Quote a cell that holds a separator.")
+        check_cell_count(cells, header, place)
         row = _row(dict(zip(header, cells, strict=False)), Path(path).parent, place)
         if row.group:  # "Rats" and "rats" are one group
             row = replace(row, group=groups.setdefault(row.group.casefold(), row.group))
@@ -48,37 +50,6 @@ def read_sheet(path: str | os.PathLike[str], *, must_exist: bool = True) -> list
     if not rows:
         raise ValueError(f"{path} lists no recordings. Add a row with a name and a path under the header.")
     return list(rows.values())
-
-
-def _table(path: str | os.PathLike[str]) -> tuple[list[str], list[tuple[int, list[str]]]]:
-    """The header, which also tells the delimiter, and the numbered lines of data below it."""
-    lines = io.StringIO(read_text(path)).readlines()
-    try:
-        for above, line in enumerate(lines, start=1):
-            for delimiter in _DELIMITERS:
-                header = _headings(next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)))
-                if {"name", "path"} <= set(header):
-                    reader = csv.reader(lines[above:], delimiter=delimiter, skipinitialspace=True)
-                    body = [(above + reader.line_num, [_trim(cell) for cell in cells]) for cells in reader]
-                    return header, [(n, cells) for n, cells in body if _is_data(cells, header)]
-    except csv.Error as error:
-        raise ValueError(f"{path} is not a table ({error}). Save it as 'CSV UTF-8'.") from error
-    raise ValueError(
-        f"{path} has no header with the columns 'name' and 'path'. Begin it with the line: name,path,behavior"
-    )
-
-
-def _trim(cell: str) -> str:
-    return cell.replace("\u200b", "").strip()
-
-
-def _headings(cells: list[str]) -> list[str]:
-    return [_trim(cell).casefold().replace("behaviour", "behavior") for cell in cells]
-
-
-def _is_data(cells: list[str], header: list[str]) -> bool:
-    is_comment = bool(cells) and cells[0].startswith("# ")
-    return any(cells) and not is_comment and _headings(cells) != header
 
 
 def _check_header(header: list[str], path: str | os.PathLike[str]) -> None:
