@@ -10,6 +10,7 @@ from collections import Counter
 from functools import cache
 
 import numpy as np
+import pandas as pd
 
 from smds import SMDS
 from smds.analysis.sampling import sample
@@ -26,6 +27,7 @@ def random_problem(rng: np.random.Generator) -> tuple[SMDS, dict, dict]:
     model = SMDS(
         rng.choice([1, 2, 3, 6]),
         rng.choice([1, 2, 3, 7]),
+        dwell_bins=[None, None, 2, 30, 1e6][rng.integers(5)],
         update=str(rng.choice(["moment", "cubature", "laplace"])),
         tau=rng.choice([1e-3, 0.3, 1, 1, 30]),
         share_observations=rng.random() < 0.3,
@@ -37,10 +39,19 @@ def random_problem(rng: np.random.Generator) -> tuple[SMDS, dict, dict]:
         progress=False,
     )
     scales = 10.0 ** rng.choice([-13, 0, 0, 9], n_features)
-    sets = []
+    sets, (has_memory, is_linear) = [], rng.random(2) < 0.25
     for _ in range(2):
-        drawn = sample(system, int(rng.choice([3, 12, 60, 250])), int(rng.choice([1, 5])), rng)
+        drawn = sample(
+            system,
+            int(rng.choice([3, 12, 60, 250, 2500], p=[0.23, 0.23, 0.23, 0.23, 0.08])),
+            int(rng.choice([1, 5])),
+            rng,
+        )
         spikes, fields = drawn.spikes.values * rng.choice([1.0, 1.0, 40.0]), drawn.fields.values
+        if has_memory:
+            fields = pd.DataFrame(fields).ewm(alpha=0.3, ignore_na=True).mean().values + 0 * fields
+        if is_linear:
+            fields = 10 ** (fields / 30)
         for values in (spikes, fields):
             for _ in range(rng.integers(4) if values.size else 0):
                 damage(values, values is spikes, rng)
@@ -65,8 +76,10 @@ def damage(values: np.ndarray, is_counts: bool, rng: np.random.Generator) -> Non
 
 def outcome(seed: int) -> str:
     model, train, test = random_problem(np.random.default_rng(seed))
+    labels = [np.full(len(trial), -1) for trial in train["spikes"]]
+    labels[0][:10] = np.arange(len(labels[0][:10])) // 3 % model.n_regimes
     try:
-        model.fit(**train)
+        model.fit(**train, regimes=labels if seed % 5 == 0 else None)
     except ValueError as error:
         if "nothing to learn" in str(error):
             return "refused: no channel varies"
@@ -86,7 +99,7 @@ def outcome(seed: int) -> str:
 
 def main(first: int = 0, count: int = 2000) -> None:
     warnings.simplefilter("error")
-    warnings.filterwarnings("ignore", "Set aside")
+    warnings.filterwarnings("ignore", "Set aside|Visits to the regimes")
     outcomes: Counter[str] = Counter()
     for seed in range(first, first + count):
         try:

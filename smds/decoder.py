@@ -21,6 +21,7 @@ from smds.model import SMDS, engine_of, fit_of, fitted_copy, settings_of, unfitt
 from smds.observations.behavior import check_learnable, read_behavior
 from smds.observations.checked import Observations, check_orientation, read_observations
 from smds.observations.matching import check_columns
+from smds.observations.regime_labels import Labels, with_labels
 from smds.observations.trials import Data, ManyTrials, OneTrial, Recordings
 from smds.storage import model_file
 from smds.storage.atomic import PathLike
@@ -120,6 +121,7 @@ class Decoder:
         spikes: Data | None = None,
         fields: Data | None = None,
         behavior: Data | None = None,
+        regimes: Labels | None = None,
         checkpoint: PathLike | None = None,
     ) -> Self:
         """Learn a model, and the map from its states to behaviour.
@@ -131,6 +133,7 @@ class Decoder:
             behavior: (time, behavior) on the same bins with NaN in its gaps, or a list of them. By default,
                 the recording's `behavior`.
             y: scikit-learn's name for `behavior`.
+            regimes: labels for some bins or all, as in `SMDS.fit`.
             checkpoint: a path at which progress is saved, as in `SMDS.fit`.
 
         Returns:
@@ -148,7 +151,7 @@ class Decoder:
 
         seen = with_guide(data, targets.values) if self.guide else data
         settings = settings if data.n_features else replace(settings, tau=1.0)
-        fit, notes = learn(seen, settings, checkpoint)
+        fit, notes = learn(with_labels(seen, regimes, settings.n_regimes), settings, checkpoint)
         model = fitted_copy(
             self.model, fit._replace(parameters=without_guide(fit.parameters, data.n_features))
         )

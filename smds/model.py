@@ -8,17 +8,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from smds.analysis.regimes_and_modes import mode_table, regime_table
+from smds.analysis.regimes_and_modes import mode_table, regime_table, suspect_dwell
 from smds.analysis.sampling import Seed, sample
-from smds.checks.notices import warn_set_aside, warn_unconverged
+from smds.checks.notices import warn_set_aside, warn_short_visits, warn_unconverged
 from smds.checks.values import check_whole
 from smds.inference.engine import Engine, States
 from smds.inference.forecasting import forecast
+from smds.inference.held_out import predictive_log_likelihoods
 from smds.learning.em import fell_short, learn
 from smds.learning.estimator import check_setting_names, estimator_tags
 from smds.learning.fit_settings import FitSettings
 from smds.observations.checked import Observations, check_orientation, read_observations
 from smds.observations.labelling import labelled
+from smds.observations.regime_labels import Labels, with_labels
 from smds.observations.trials import Data, ManyTrials, OneTrial, Recordings
 from smds.parameters import Parameters
 from smds.storage import model_file
@@ -36,7 +38,7 @@ _FILTERED = (*_SMOOTHED, "field_pred", "spike_prob")
 
 
 class SMDS:
-    """A switching multiscale dynamical system, learned by EM without regime labels.
+    """A switching multiscale dynamical system, learned by EM with few regime labels or none.
 
     Data are `spikes` (time, unit) counts and `fields` (time, feature) on the same bins, with NaN where
     missing. Either may be left out. A list, or an array with three axes, is a set of trials,
@@ -45,6 +47,11 @@ class SMDS:
     Args:
         n_latents: the dimension of the state.
         n_regimes: 1 gives a stationary model.
+        dwell_bins: about how many bins a visit to a regime lasts. A factor of three either way matters
+            little. With None the data decide.
+        extensions: what the model may expect beyond the paper's: a list of any of "dispersion",
+            "noise_memory", "drift", "levels", "lost_units" and "linear_power". "auto" is all of them, but
+            none with the paper's `init="random", priors=False`.
         update: how spikes update the state: "moment", "cubature" or "laplace".
         tau: the weight of the fields' log-likelihood against the spikes'.
         share_observations: whether regimes differ in their dynamics alone.
@@ -59,7 +66,8 @@ class SMDS:
         progress: whether to show a progress bar.
 
     Attributes:
-        parameters_: the `Parameters`, in the data's units, with the most occupied regime first.
+        parameters_: the `Parameters`, in the data's units. Without labels, the most occupied regime is first.
+        regime_names_: the regimes' names, if the labels had any.
         history_: the log-likelihood per bin at the start of each iteration.
         n_iter_: the number of iterations run.
         converged_: whether `tol` was met.
@@ -78,11 +86,17 @@ class SMDS:
         Parameters(1 regimes, 2 latents, 8 units, 0 features)
     """
 
+    # For the pickles of release 0.1.0, which lack these settings.
+    dwell_bins: float | None = None
+    extensions: str | Sequence[str] = "auto"
+
     def __init__(
         self,
         n_latents: int = 10,
         n_regimes: int = 2,
         *,
+        dwell_bins: float | None = None,
+        extensions: str | Sequence[str] = "auto",
         update: str = "moment",
         tau: float = 1.0,
         share_observations: bool = False,
@@ -98,6 +112,8 @@ class SMDS:
     ) -> None:
         self.n_latents = n_latents
         self.n_regimes = n_regimes
+        self.dwell_bins = dwell_bins
+        self.extensions = extensions
         self.update = update
         self.tau = tau
         self.share_observations = share_observations
@@ -160,7 +176,9 @@ class SMDS:
     def __repr__(self) -> str:
         defaults = SMDS().get_params()
         changed = (
-            f"{name}={value!r}" for name, value in self.get_params().items() if value != defaults[name]
+            f"{name}={value!r}"
+            for name, value in self.get_params().items()
+            if not np.array_equal(value, defaults[name])
         )
         return f"SMDS({', '.join(changed)})"
 
@@ -177,6 +195,7 @@ class SMDS:
         *,
         spikes: Data | None = None,
         fields: Data | None = None,
+        regimes: Labels | None = None,
         checkpoint: PathLike | None = None,
     ) -> Self:
         """Learn the parameters.
@@ -186,6 +205,8 @@ class SMDS:
             spikes: (time, unit) counts, or a list of them, in place of a recording.
             fields: (time, feature) values on the same bins, or a list of them.
             y: ignored, as by scikit-learn's other unsupervised estimators.
+            regimes: a label for each bin, or a list of them for trials: 0, 1, … or names, with -1, None or
+                NaN where it is unknown. Regime j is then label j, or the j-th name in sorted order.
             checkpoint: a path at which progress is saved every few seconds. The same call resumes from it.
                 The file is removed at the end.
 
@@ -194,17 +215,26 @@ class SMDS:
 
         Warns:
             ConvergenceWarning: if the fit ends at `max_iter` without meeting a positive `tol`.
+            UserWarning: if data are set aside, or if visits are very short and no dwell or label was given.
 
         Example:
+            >>> scored = np.full(1000, None)
+            >>> scored[:100], scored[500:600] = "wake", "sleep"
+            >>> quick = smds.SMDS(n_latents=2, max_iter=5, tol=0, progress=False)
+            >>> quick.fit(spikes=counts, regimes=scored).regime_names_
+            ('sleep', 'wake')
             >>> trials = [counts[:400], counts[400:]]
-            >>> smds.SMDS(n_latents=2, max_iter=5, tol=0, progress=False).fit(spikes=trials).n_iter_
+            >>> quick.fit(spikes=trials).n_iter_
             5
         """
         settings, data = settings_of(self), read_observations(recording, spikes, fields)
         check_orientation(data)
-        fit, notes = learn(data, settings, checkpoint)
+        fit, notes = learn(with_labels(data, regimes, settings.n_regimes), settings, checkpoint)
         self._adopt(fit)
         warn_set_aside(notes)
+        is_unguided = settings.uses("levels") and regimes is None and settings.dwell_bins is None
+        if is_unguided and (dwell := suspect_dwell(fit.parameters, fit.occupancy)):
+            warn_short_visits(dwell, fit.channels.bin_width)
         if fell_short(fit, settings):
             warn_unconverged("The fit", settings.max_iter, settings.tol)
         return self
@@ -300,14 +330,14 @@ class SMDS:
             y: ignored.
 
         Returns:
-            The approximate log-likelihood per bin (eq. 31). It compares only at one `update` and `tau`;
-            `select_model` compares across `tau`.
+            The approximate log-likelihood per bin (eq. 31), in the data's units. It compares only at one
+            `update` and `tau`; `select_model` compares across `tau`.
         """
         engine = engine_of(self)
-        data = engine.read(recording, spikes, fields)
-        states = engine.run(data)
-        warn_set_aside(states.notes)
-        return states.log_likelihood / data.n_bins
+        data, notes = engine.gated(engine.read(recording, spikes, fields))
+        by_bin, more_notes = predictive_log_likelihoods(engine, data, engine.tau)
+        warn_set_aside(notes + more_notes)
+        return float(by_bin.mean())
 
     @overload
     def forecast(
@@ -398,7 +428,7 @@ class SMDS:
             A row for each `regime`, with its `occupancy` and mean `dwell_ms`.
         """
         fit = fit_of(self)
-        return regime_table(fit.parameters, fit.occupancy, _bin_width(fit, bin_width))
+        return _named(regime_table(fit.parameters, fit.occupancy, _bin_width(fit, bin_width)), fit)
 
     def modes(self, bin_width: float | None = None) -> pd.DataFrame:
         """Describe each regime's dynamics by their eigenvalues.
@@ -415,7 +445,7 @@ class SMDS:
             [1.6]
         """
         fit = fit_of(self)
-        return mode_table(fit.parameters, _bin_width(fit, bin_width))
+        return _named(mode_table(fit.parameters, _bin_width(fit, bin_width)), fit)
 
     def plot_summary(
         self,
@@ -452,6 +482,10 @@ class SMDS:
         """
         settings = model_file.plain_settings(self.get_params())
         write_netcdf(model_file.to_dataset(fit_of(self)), path, "model", settings)
+
+    @property
+    def regime_names_(self) -> tuple[str, ...] | None:
+        return self._channels.regimes
 
     def _adopt(self, fit: Fit) -> Self:
         self.parameters_ = fit.parameters
@@ -504,6 +538,11 @@ def fitted_copy(model: SMDS | None, fit: Fit) -> SMDS:
 def _reported(data: Observations, states: States, names: tuple[str, ...]) -> xr.Dataset | list[xr.Dataset]:
     warn_set_aside(states.notes)
     return labelled(data, {name: states.arrays[name] for name in names}, states.n_fallbacks)
+
+
+def _named(table: pd.DataFrame, fit: Fit) -> pd.DataFrame:
+    names = fit.channels.regimes
+    return table.assign(regime=[names[number] for number in table["regime"]]) if names else table
 
 
 def _bin_width(fit: Fit, given: float | None) -> float:

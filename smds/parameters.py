@@ -1,6 +1,7 @@
 """The parameters of a switching multiscale dynamical system."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,37 @@ DIMENSIONS = {
     "initial_mean": ("dim",),
     "initial_cov": ("dim", "dim2"),
 }
+LEAST_DISPERSION, MOST_DISPERSION = 0.25, 1e4
+MOST_MEMORY = 0.99
+
+
+class Extension(NamedTuple):
+    """A parameter that the paper does not have."""
+
+    axes: tuple[str, ...]
+    off: float  # the value with which the model is the paper's
+    least: float = -np.inf
+    most: float = np.inf
+
+
+EXTENSIONS = {
+    "spike_dispersion": Extension(("regime", "unit"), 1.0, LEAST_DISPERSION, MOST_DISPERSION),
+    "spike_silence": Extension(("unit",), 0.0, 0.0),
+    "spike_awaited": Extension(("unit",), 0.0, 0.0, 1.0),
+    "spike_drift": Extension(("unit",), 0.0, 0.0, 0.2),
+    "spike_baseline": Extension(("unit",), 1.0, 1e-100),
+    "spike_cues": Extension(("regime", "unit", "term"), 0.0),
+    "field_to_db": Extension(("feature",), 0.0, 0.0, 1.0),
+    "field_memory": Extension(("feature",), 0.0, 0.0, MOST_MEMORY),
+    "field_interval": Extension(("feature",), 1.0, 1.0),
+    "field_trust": Extension(("feature",), 1.0, 1e-9, 1.0),
+    "field_drift": Extension(("feature",), 0.0, 0.0, 0.2),
+    "field_baseline": Extension(("feature",), 0.0),
+    "field_cues": Extension(("regime", "feature", "term"), 0.0),
+    "regime_trust": Extension((), 1.0, 1e-9, 1.0),
+}
+ALL_DIMENSIONS = DIMENSIONS | {name: extension.axes for name, extension in EXTENSIONS.items()}
+_OFF: Any = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,6 +70,21 @@ class Parameters:
         initial_probs: (M,), of the regime in the first bin.
         initial_mean: (d,), of the state one step before the first bin.
         initial_cov: (d, d), likewise.
+        spike_dispersion: φ, (M, N): a count's variance over its mean. It and all that follow go beyond the
+            paper, and are off unless given. docs/model.md has their equations.
+        spike_silence: (N,): after so many empty bins in a row, a unit is lost. 0 is never.
+        spike_awaited: (N,): 1 for a unit that is taken as lost until its first spike in each trial.
+        spike_drift: (N,): the weight of the newest count in a unit's running mean.
+        spike_baseline: (N,): the running mean at which the rate is exp(α + βx).
+        spike_cues: (M, N, 2): a count's log-odds for each regime, as an intercept and a slope.
+        field_to_db: (F,): 1 where the other parameters describe 10 log₁₀ of the feature.
+        field_memory: ρ, (F,): the correlation of the noise between consecutive samples.
+        field_interval: (F,): the bins between such samples.
+        field_trust: (F,): the weight of a feature's log-likelihood in the filter, as a multiple of τ.
+        field_drift: (F,), as for spikes.
+        field_baseline: (F,): the running mean at which a feature's mean is b + Cx.
+        field_cues: (M, F, 2), as for spikes.
+        regime_trust: κ, a number: the weight of a bin's log-likelihood in weighing the regimes.
     """
 
     dynamics: np.ndarray
@@ -51,12 +98,27 @@ class Parameters:
     initial_probs: np.ndarray
     initial_mean: np.ndarray
     initial_cov: np.ndarray
+    spike_dispersion: np.ndarray = _OFF
+    spike_silence: np.ndarray = _OFF
+    spike_awaited: np.ndarray = _OFF
+    spike_drift: np.ndarray = _OFF
+    spike_baseline: np.ndarray = _OFF
+    spike_cues: np.ndarray = _OFF
+    field_to_db: np.ndarray = _OFF
+    field_memory: np.ndarray = _OFF
+    field_interval: np.ndarray = _OFF
+    field_trust: np.ndarray = _OFF
+    field_drift: np.ndarray = _OFF
+    field_baseline: np.ndarray = _OFF
+    field_cues: np.ndarray = _OFF
+    regime_trust: np.ndarray = _OFF
 
     def __post_init__(self) -> None:
-        sizes: dict[str, int] = {}
-        for field in fields(self):
-            value = _checked_array(field.name, getattr(self, field.name), sizes)
-            object.__setattr__(self, field.name, value)
+        sizes = {"term": 2}
+        for name in DIMENSIONS:
+            object.__setattr__(self, name, _checked_array(name, getattr(self, name), sizes))
+        for name in EXTENSIONS:
+            object.__setattr__(self, name, _checked_extension(name, getattr(self, name), sizes))
         if not (self.n_regimes and self.n_latents and self.n_units + self.n_features):
             raise ValueError("Parameters need at least one regime, one latent and one unit or feature.")
         for name in ("dynamics_cov", "field_cov", "initial_cov"):
@@ -66,9 +128,14 @@ class Parameters:
             if (value < 0).any() or np.abs(value.sum(axis=-1) - 1).max() > 1e-6:
                 raise ValueError(f"{name} must hold probabilities that sum to 1 along its last axis.")
 
+    def __setstate__(self, state: dict[str, np.ndarray]) -> None:
+        """A pickle from before an extension lacks it."""
+        vars(self).update(state)
+        self.__post_init__()
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Parameters) and all(
-            np.array_equal(getattr(self, name), getattr(other, name)) for name in DIMENSIONS
+            np.array_equal(getattr(self, name), getattr(other, name)) for name in ALL_DIMENSIONS
         )
 
     def __repr__(self) -> str:
@@ -94,13 +161,26 @@ class Parameters:
         return self.field_bias.shape[1]
 
 
+def _checked_extension(name: str, given: object, sizes: dict[str, int]) -> np.ndarray:
+    axes, off, least, most = EXTENSIONS[name]
+    # One that is off takes any shape, so `dataclasses.replace` can change the sizes without naming it.
+    if given is None or (isinstance(given, np.ndarray) and (given == off).all()):
+        value = np.full([sizes[axis] for axis in axes], off)
+        value.flags.writeable = False
+        return value
+    value = _checked_array(name, given, sizes)
+    if ((value < least) | (value > most)).any():
+        raise ValueError(f"{name} must lie between {least:g} and {most:g}.")
+    return value
+
+
 def _checked_array(name: str, given: object, sizes: dict[str, int]) -> np.ndarray:
     """A read-only copy whose shape agrees with `sizes`, which gains the axes not seen before."""
     try:
         value = np.array(given, dtype=float, order="C")
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be an array of numbers: {error}") from error
-    axes = [axis.removesuffix("2") for axis in DIMENSIONS[name]]
+    axes = [axis.removesuffix("2") for axis in ALL_DIMENSIONS[name]]
     if value.ndim != len(axes):
         raise ValueError(f"{name} must have the axes ({', '.join(axes)}), but has shape {value.shape}.")
     expected = tuple(sizes.setdefault(axis, size) for axis, size in zip(axes, value.shape, strict=True))

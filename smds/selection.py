@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from tqdm.auto import tqdm
 
+from smds.analysis.regimes_and_modes import has_doubtful_regime
 from smds.checks.notices import warn_set_aside, warn_unconverged
 from smds.inference.engine import Engine
 from smds.inference.held_out import predictive_log_likelihoods
@@ -17,6 +18,7 @@ from smds.observations.checked import check_orientation, read_observations
 from smds.observations.trials import Data, Recordings
 
 _HELD_OUT = 0.25  # the last part of the data
+_SLIGHT = 0.1  # of all that regimes gain
 _N_BLOCKS = 20  # of the held-out bins, for standard errors
 
 
@@ -41,7 +43,8 @@ def select_model(
 
     The score is the log-likelihood per bin of the one-step predictions. τ shapes the predictions, but is 1
     in the score, so scores compare across τ. Of the candidates within one standard error of the best, the
-    one with the fewest regimes, then the fewest latents, is chosen.
+    one with the fewest regimes, then the fewest latents, is chosen. Further regimes must also bring more
+    than a tenth of all that regimes gain.
 
     Args:
         recording: a Dataset with `spikes`, `fields` or both, or a list of them as trials.
@@ -54,7 +57,8 @@ def select_model(
 
     Returns:
         `model`, not yet fitted, with the chosen settings; and `scores`, a row for each candidate with its
-        settings, its `score`, the `standard_error` of its distance from the best, and whether it is `chosen`.
+        settings, its `score`, the `standard_error` of its distance from the best, whether it is `chosen`,
+        and whether it is `doubtful`: passed over, as a regime has very short visits or keeps to one end.
 
     Warns:
         ConvergenceWarning: once, if any candidates end at `max_iter` without meeting a positive `tol`.
@@ -89,29 +93,43 @@ def select_model(
         )
 
     by_bin: list[np.ndarray] = []
-    n_short = 0
+    is_doubtful, n_short = [], 0
     for one in tqdm(settings, desc="Candidates", disable=not template.progress):
         fit, training_notes = learn(train, one)
-        engine = Engine(fit.parameters, one.update, one.tau)
+        engine = Engine(fit.parameters, one.update, one.tau, channels=data.channels)
         # Every candidate is scored on the same values: those that the first one's gate lets through.
         if not by_bin:
-            test, test_notes = engine.gated(test)
+            gated, test_notes = engine.gated(data)
             notes = training_notes + test_notes
-        by_bin.append(predictive_log_likelihoods(engine, test))
+        by_bin.append(predictive_log_likelihoods(engine, gated, tau=1.0, start=cut)[0])
+        is_doubtful.append(
+            one.uses("levels")
+            and one.n_regimes > 1
+            and has_doubtful_regime(fit.parameters, engine.run(train).arrays["regime_prob"], one.dwell_bins)
+        )
         n_short += fell_short(fit, one)
     warn_set_aside(notes)
     if n_short:
         warn_unconverged(f"{n_short} of {len(settings)} candidates", template.max_iter, template.tol)
 
     scores = pd.DataFrame(candidates).assign(score=np.mean(by_bin, axis=1))
-    behind = by_bin[scores["score"].argmax()] - np.array(by_bin)
+    is_eligible = ~np.array(is_doubtful) | all(is_doubtful)
+    best = scores["score"][is_eligible].idxmax()
+    behind = by_bin[best] - np.array(by_bin)
     blocks = [block.mean(axis=1) for block in np.array_split(behind, _N_BLOCKS, axis=1)]
     scores["standard_error"] = np.std(blocks, axis=0, ddof=1) / np.sqrt(_N_BLOCKS)
-    near_best = scores[behind.mean(axis=1) <= scores["standard_error"]]
+    # One more regime always soaks up a little misfit, however sure that gain is.
+    by_size = scores[is_eligible].groupby(["n_latents", "tau"])["score"]
+    from_regimes = (by_size.transform("max") - by_size.transform("min"))[best]
+    margin = np.maximum(
+        scores["standard_error"], _SLIGHT * from_regimes * (scores["n_regimes"] < scores["n_regimes"][best])
+    )
+    near_best = scores[is_eligible & (behind.mean(axis=1) <= margin)]
     chosen = near_best.sort_values(["n_regimes", "n_latents", "score"], ascending=[True, True, False]).index[
         0
     ]
     scores["chosen"] = scores.index == chosen
+    scores["doubtful"] = is_doubtful
     return Selection(template.set_params(**candidates[chosen]), scores)
 
 

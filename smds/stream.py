@@ -40,7 +40,7 @@ class Stream:
 
     def reset(self) -> None:
         """Forget the past: the next bin begins a trial."""
-        self._filter.stepper.resume(None)
+        self._filter.reset()
 
     def step(self, spikes: ArrayLike | None = None, fields: ArrayLike | None = None) -> State:
         """Take one bin. Leave out what was not observed, or mark entries with NaN.
@@ -70,7 +70,7 @@ class DecoderStream:
 
     def reset(self) -> None:
         """Forget the past: the next bin begins a trial."""
-        self._filter.stepper.resume(None)
+        self._filter.reset()
         self._readout.reset()
 
     def step(self, spikes: ArrayLike | None = None, fields: ArrayLike | None = None) -> DecodedState:

@@ -7,11 +7,14 @@ import numpy as np
 import xarray as xr
 
 from smds.checks.values import check_whole
+from smds.inference.kernels.dispersion import REGULARITY, burstiness
+from smds.inference.preparation import from_db
 from smds.parameters import Parameters
 
 Seed = int | Sequence[int] | np.random.SeedSequence | np.random.Generator | None
 
 MAX_LOG_COUNT = 40.0  # counts soon after this no longer fit in 64 bits
+_MOST_REGULAR_RATE = 1e5  # the largest count that the filter takes
 
 
 def sample(
@@ -19,7 +22,7 @@ def sample(
 ) -> xr.Dataset:
     """Draw `spikes`, `fields`, `latent` and `regime`. Fields are NaN but in bins 0, `field_every`, ...
 
-    A modality that the parameters lack comes back with no columns.
+    A modality that the parameters lack comes back with no columns. Nothing drifts, and no unit is lost.
     """
     check_whole("n_bins", n_bins, 1)
     check_whole("field_every", field_every, 1)
@@ -29,11 +32,16 @@ def sample(
     latent = sample_latents(parameters.dynamics, parameters.dynamics_cov, regime, start, rng)
 
     spikes = np.empty((n_bins, parameters.n_units), dtype=np.int64)
-    fields = np.empty((n_bins, parameters.n_features))
+    fields, noise = np.empty((2, n_bins, parameters.n_features))
     for index in range(parameters.n_regimes):
         bins = regime == index
         spikes[bins] = _sample_spikes(parameters, index, latent[bins], rng)
-        fields[bins] = _sample_fields(parameters, index, latent[bins], rng)
+        fields[bins] = _field_means(parameters, index, latent[bins])
+        noise[bins] = gaussian_noise(parameters.field_cov[index], int(bins.sum()), rng)
+    fields[::field_every] = from_db(
+        _with_noise(parameters, fields[::field_every], noise[::field_every], field_every),
+        parameters.field_to_db,
+    )
     fields[np.arange(n_bins) % field_every != 0] = np.nan
     return xr.Dataset(
         {
@@ -77,17 +85,47 @@ def _sample_spikes(
     log_count = parameters.spike_bias[regime] + latent @ parameters.spike_weights[regime].T
     if not (log_count <= MAX_LOG_COUNT).all():
         raise _overflow("firing rate")
-    return rng.poisson(np.exp(log_count))
+    rates = np.exp(log_count)
+    bursty = np.maximum(burstiness(parameters.spike_dispersion[regime]), -REGULARITY * rates)
+    counts = newest = rng.poisson(rates * (1 - bursty))
+    while bursty.max(initial=0) > 0 and newest.any():
+        counts = counts + (newest := rng.poisson(np.maximum(bursty, 0) * newest))
+    if (is_regular := bursty < 0).any():
+        counts[is_regular] = _regular_counts(rates[is_regular], bursty[is_regular], rng)
+    return counts
+
+
+def _regular_counts(rates: np.ndarray, bursty: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The distribution of kernels/dispersion.py for λ < 0, over the counts near each mean."""
+    from scipy.special import gammaln  # slow to import
+
+    counts = np.empty(len(rates), np.int64)
+    for part in np.array_split(np.arange(len(rates)), 1 + len(rates) // 4096):
+        rate, shape = rates[part, None], bursty[part, None]
+        reach = int(7 * np.sqrt(min(rate.max(), _MOST_REGULAR_RATE)) + 5)
+        n = np.maximum(np.round(rate) - reach, 0) + np.arange(2 * reach)
+        spread = np.maximum(rate * (1 - shape) + shape * n, 1e-300)
+        log_prob = (n - 1) * np.log(spread) - spread - gammaln(n + 1)
+        chosen = np.argmax(log_prob + rng.gumbel(size=n.shape), axis=1)
+        counts[part] = n[np.arange(len(part)), chosen]
+    return counts
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def _sample_fields(
-    parameters: Parameters, regime: int, latent: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
+def _field_means(parameters: Parameters, regime: int, latent: np.ndarray) -> np.ndarray:
     mean = parameters.field_bias[regime] + latent @ parameters.field_weights[regime].T
     if not np.isfinite(mean).all():
         raise _overflow("field signal")
-    return mean + gaussian_noise(parameters.field_cov[regime], len(latent), rng)
+    return mean
+
+
+def _with_noise(parameters: Parameters, means: np.ndarray, noise: np.ndarray, gap: int) -> np.ndarray:
+    """y = r y_last + (1 − r) mean + √(1 − r²) noise, for samples that are `gap` bins apart."""
+    kept, values = parameters.field_memory ** np.maximum(gap / parameters.field_interval, 1), means + noise
+    news = (1 - kept) * means + np.sqrt(1 - kept**2) * noise
+    for row in range(1, len(values) if kept.any() else 0):
+        values[row] = kept * values[row - 1] + news[row]
+    return values
 
 
 def gaussian_noise(cov: np.ndarray, n_draws: int, rng: np.random.Generator) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Warnings: one for all that a call set aside, and one for a fit that did not converge."""
+"""Warnings: one for all that a call set aside, and those on how a fit ended."""
 
 import os
 import sys
@@ -40,6 +40,16 @@ def warn_unconverged(subject: str, max_iter: int, tol: float) -> None:
         f"{subject} reached max_iter={max_iter} without meeting tol={tol:g}. Raise max_iter or tol, "
         "or set tol=0 to run a fixed number of iterations.",
         ConvergenceWarning,
+    )
+
+
+def warn_short_visits(dwell: float, bin_width: float | None) -> None:
+    length = f"{dwell:.0f} bins" + (f" ({dwell * bin_width:.2g} s)" if bin_width else "")
+    _warn(
+        f"Visits to the regimes last only {length} on average, so they may be bursts or artefacts of the "
+        "window, not states. Say about how long a visit lasts, with dwell_bins (in a command or a config, "
+        "dwell).",
+        UserWarning,
     )
 
 

@@ -1,6 +1,7 @@
 """Commands that fit and apply one model."""
 
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -14,6 +15,7 @@ Recording = Annotated[Path, typer.Argument(help="A recording from `smds features
 FIT_EXAMPLES = """\b
 Examples:
   smds fit recording.nc -o model.nc --latents 10 --regimes 2
+  smds fit recording.nc -o model.nc --regimes 3 --dwell 40 --labels scored.csv
   smds fit recording.nc -o decoder.nc --decoder
   smds fit recording.nc -o paper.nc --update cubature --init random --no-priors --max-iter 300 --tol 0
 """
@@ -30,6 +32,15 @@ def fit(
     output: Output,
     latents: Annotated[int | None, typer.Option(help="The dimension of the state.")] = None,
     regimes: Annotated[int | None, typer.Option(help="1 gives a stationary model.")] = None,
+    dwell: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="About how long a visit to a regime lasts.")
+    ] = None,
+    labels: Annotated[
+        Path | None, typer.Option(metavar="TABLE", help="Scored stretches: start, stop and regime.")
+    ] = None,
+    extensions: Annotated[
+        str | None, typer.Option(metavar="LIST", help="Those to use, joined by commas; or auto, or none.")
+    ] = None,
     update: Annotated[str | None, typer.Option(help="moment, cubature or laplace.")] = None,
     tau: Annotated[float | None, typer.Option(help="The weight of the fields against the spikes.")] = None,
     share_observations: Annotated[bool | None, typer.Option(help="Regimes differ in dynamics alone.")] = None,
@@ -46,14 +57,24 @@ def fit(
 ) -> None:
     """Fit a model to a recording. Interrupted, the same command resumes.
 
-    A setting that is left out has the default of smds.SMDS.
+    A setting that is left out has the default of smds.SMDS, but with --labels there are as many regimes as
+    the table has, and two at least.
     """
     import smds
+    from smds.data.label_table import as_regimes, read_labels
+    from smds.learning.fit_settings import dwell_in_bins
 
-    _check_output(output, recording)
+    _check_output(output, recording, *([labels] if labels else []))
+    data, scored = smds.read_recording(recording), None
+    if labels:
+        names = read_labels(labels, data)
+        regimes = max(len(set(names) - {None}), 2) if regimes is None else regimes
+        scored = as_regimes(names, regimes)
     given = {
         "n_latents": latents,
         "n_regimes": regimes,
+        "dwell_bins": dwell_in_bins(dwell, data.attrs["bin_width"]),
+        "extensions": extensions if extensions in (None, "auto") else _listed(extensions),
         "update": update,
         "tau": tau,
         "share_observations": share_observations,
@@ -70,7 +91,7 @@ def fit(
     model = smds.SMDS().set_params(**{name: value for name, value in given.items() if value is not None})
     learner = smds.Decoder(model) if decoder else model
     with warnings.catch_warnings(action="ignore", category=smds.ConvergenceWarning):  # the last line says so
-        learner.fit(smds.read_recording(recording), checkpoint=f"{output}.checkpoint").save(output)
+        learner.fit(data, regimes=scored, checkpoint=f"{output}.checkpoint").save(output)
     fitted = learner.model_ if isinstance(learner, smds.Decoder) else learner
     ending = "converged" if fitted.converged_ else "reached --max-iter"
     typer.echo(f"Wrote {output}: {ending} after {fitted.n_iter_} iterations.")
@@ -104,19 +125,29 @@ def decode(
 @app.command("compile", epilog="\b\nExample:\n  SMDS_CACHE_DIR=/scratch/kernels smds compile")
 def compile_kernels() -> None:
     """Compile the kernels now, once for all sizes, rather than in the first fit."""
+    import numpy as np
+
     from smds.analysis.sampling import sample
     from smds.inference.primitives.compiler import cache_folder
     from smds.model import SMDS
     from smds.paper.simulator import random_system
 
-    data = sample(random_system(1, 2, 4, 4, random_state=0), 500, random_state=0)
-    model = SMDS(2, 1, max_iter=1, tol=0, progress=False).fit(data)
-    model.filter(data)
-    model.stream()
+    system = random_system(2, 2, 4, 4, random_state=0)
+    data = sample(system, 500, random_state=0)
+    SMDS(2, 2, max_iter=1, tol=0, progress=False).fit(data, regimes=data["regime"])
+    extended = replace(
+        system, spike_drift=np.full(4, 0.01), field_memory=np.full(4, 0.5), spike_cues=np.ones((2, 4, 2))
+    )
+    SMDS.from_parameters(extended).filter(data)
+    SMDS.from_parameters(extended).stream()
     if folder := cache_folder():
         typer.echo(f"The kernels are in {folder}.")
     else:
         typer.echo("The cache folder is not writable, so every process compiles anew. Set SMDS_CACHE_DIR.")
+
+
+def _listed(names: str | None) -> list[str]:
+    return [name.strip() for name in str(names).split(",") if name.strip() != "none"]
 
 
 def _check_output(output: Path, *inputs: Path) -> None:

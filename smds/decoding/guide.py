@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from smds.observations.checked import Observations
-from smds.parameters import Parameters
+from smds.parameters import ALL_DIMENSIONS, Parameters
 
 LEADS = (0, 10, 20)  # bins: neural activity runs ahead of behaviour
 _EVERY = 5  # bins; behaviour is smooth, and every sample of it would drown the neural data
@@ -32,9 +32,11 @@ def with_guide(data: Observations, behavior: np.ndarray) -> Observations:
 
 def without_guide(parameters: Parameters, n_features: int) -> Parameters:
     p, kept = parameters, slice(n_features)
-    return replace(
-        p,
-        field_bias=p.field_bias[:, kept],
-        field_weights=p.field_weights[:, kept],
-        field_cov=p.field_cov[:, kept, kept],
+    return Parameters(
+        **{
+            name: getattr(p, name)[
+                tuple(kept if axis.startswith("feature") else slice(None) for axis in axes)
+            ]
+            for name, axes in ALL_DIMENSIONS.items()
+        }
     )

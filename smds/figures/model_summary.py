@@ -45,7 +45,8 @@ def _draw_history(axes: Axes, history: np.ndarray) -> None:
 def _draw_modes(axes: Axes, modes: pd.DataFrame, colours: Colours) -> None:
     decays = np.isfinite(modes["decay_ms"])
     top = 3 * max(modes["decay_ms"][decays], default=1000.0)
-    for regime, own in modes.assign(height=modes["decay_ms"].clip(1e-3, top)).groupby("regime"):
+    by_regime = modes.assign(height=modes["decay_ms"].clip(1e-3, top)).groupby("regime", sort=False)
+    for regime, (_, own) in enumerate(by_regime):
         axes.scatter(
             own["frequency_hz"], own["height"], color=colours[regime], marker=_MARKERS[regime % len(_MARKERS)]
         )

@@ -3,9 +3,11 @@
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from threading import Event
+from typing import NamedTuple
 
 import numpy as np
 
+from smds.inference.kernels.cues import add_cues
 from smds.inference.kernels.fields import FieldModel, FieldRows, blank_evidence
 from smds.inference.kernels.filtering import (
     NO_HINTS,
@@ -13,35 +15,45 @@ from smds.inference.kernels.filtering import (
     Forecasts,
     blank_beliefs,
     blank_forecasts,
+    blank_log_likelihoods,
     collapse_bins,
     filter_bins,
     filter_workspace,
 )
 from smds.inference.kernels.moments import add_pattern_moments, add_rate_sums, n_terms, rate_workspace
 from smds.inference.kernels.smoothing import StateSums, blank_sums, smooth_bins, smoother_workspace
+from smds.inference.kernels.spikes import SpikeRows
 from smds.inference.kernels.system import CUBATURE, System
 from smds.inference.primitives.padding import blank
 
 _OPERATIONS_A_CALL = 5e8  # compiled code cannot hear Ctrl-C, so a call is kept to a fraction of a second
 
 
+class FilterModel(NamedTuple):
+    """All that the filter takes from the parameters."""
+
+    system: System
+    fields: FieldModel
+    cues: tuple[np.ndarray, np.ndarray] | None  # of the spikes and of the fields
+
+
 class Batch:
     """Holds the trials' data and the latest beliefs about them."""
 
-    def __init__(self, counts: np.ndarray, fields: FieldRows, lengths: list[int], cancelled: Event) -> None:
-        """`counts` is float32 with NaN where missing. Once `cancelled` is set, work stops early."""
-        self.counts, self.fields, self.lengths = counts, fields, lengths
+    def __init__(self, spikes: SpikeRows, fields: FieldRows, lengths: list[int], cancelled: Event) -> None:
+        """Once `cancelled` is set, work stops early."""
+        self.spikes, self.counts, self.fields, self.lengths = spikes, spikes.counts, fields, lengths
         self._cancelled = cancelled
-        self._is_first = np.zeros(len(counts), bool)
+        self._is_first = np.zeros(len(self.counts), bool)
         self._is_first[np.cumsum([0, *lengths[:-1]])] = True
         self.beliefs: Beliefs = blank_beliefs(0, 0, 0)
+        self.log_likelihoods = blank_log_likelihoods(0, 0)
         self.hints = NO_HINTS
         self._span = 1
 
-    def filter(
-        self, system: System, field_model: FieldModel, forecasts: Forecasts | None = None
-    ) -> tuple[float, int]:
+    def filter(self, model: FilterModel, forecasts: Forecasts | None = None) -> tuple[float, int]:
         """Returns the log-likelihood, and the number of bins in which the cubature fell back."""
+        system = model.system
         (n_bins, n_units), (m, d, _) = self.counts.shape, system.dynamics_t.shape
         if self.beliefs.cov.shape[:3] != (n_bins, m, d):
             self.release()
@@ -51,24 +63,23 @@ class Batch:
             _OPERATIONS_A_CALL / m / (6 * m * d**3 + 3 * n_units * (d + 8) ** 2 + cubature_operations)
         )
 
-        run, log_likelihood, n_fallbacks = (
-            self._filter_on(system, field_model, forecasts),
-            -self._log_factorials.sum(),
-            0,
-        )
-        for start, stop in self._spans():
-            gained, fallbacks = run(start, stop)
-            log_likelihood += gained
-            n_fallbacks += fallbacks
-        return float(log_likelihood), n_fallbacks
+        run = self._filter_on(model, forecasts)
+        n_fallbacks = sum(run(start, stop) for start, stop in self._spans())
+        return float(self.bin_log_likelihoods().sum()), n_fallbacks
 
-    def rescore(self, system: System, field_model: FieldModel) -> np.ndarray:
-        """Each bin's log-likelihood under another field model, from the filtered belief before it.
+    def rescore(self, model: FilterModel) -> None:
+        """Score each bin under another model, from the filtered belief before it. This spoils the beliefs."""
+        run = self._filter_on(model, None)
+        for start, stop in self._spans(backward=True):
+            run(stop - 1, start - 1)
 
-        Going backward, each step overwrites only a belief that is no longer needed.
-        """
-        run = self._filter_on(system, field_model, None)
-        return np.flip([run(t, t + 1)[0] for t in reversed(range(len(self.counts)))]) - self._log_factorials
+    def cue_odds(self, cues: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+        odds = np.zeros((len(self.counts), len(cues[0])))
+        add_cues(odds, self.spikes, self.fields, *cues, 0)
+        return odds
+
+    def bin_log_likelihoods(self) -> np.ndarray:
+        return self.log_likelihoods.total - self._log_factorials
 
     def smooth(self, system: System) -> StateSums:
         """Turn filtered beliefs into smoothed ones."""
@@ -91,15 +102,19 @@ class Batch:
         collapse_bins(cov, self.beliefs, blank(d, d), blank(2, d))
         return cov
 
-    def rate_sums(self, coefficients: np.ndarray, all_terms: bool) -> tuple[np.ndarray, np.ndarray]:
-        """The two sums of `add_rate_sums`; unless `all_terms`, just the total rate."""
+    def rate_sums(
+        self, coefficients: np.ndarray, burstiness: np.ndarray, all_terms: bool
+    ) -> tuple[np.ndarray, ...]:
+        """The three sums of `add_rate_sums`; unless `all_terms`, just the total rate."""
         (_, m, d, _), n_units = self.beliefs.cov.shape, self.counts.shape[1]
         rates = blank(m, n_terms(d)[1] if all_terms else 1, n_units)
         counts = blank(m, 1 + d if all_terms else 0, n_units)
-        work = rate_workspace(d, n_units)
+        scores, work = blank(m, 2 if all_terms else 0, n_units), rate_workspace(d, n_units)
         for start, stop in self._spans():
-            add_rate_sums(rates, counts, coefficients, self.beliefs, self.counts, start, stop, work)
-        return rates[..., :n_units], counts[..., :n_units]
+            add_rate_sums(
+                rates, counts, scores, coefficients, burstiness, self.beliefs, self.spikes, start, stop, work
+            )
+        return rates[..., :n_units], counts[..., :n_units], scores[..., :n_units]
 
     def field_moments(self) -> tuple[np.ndarray, np.ndarray]:
         """With z = (x, 1): Σ γ E[z zᵀ] for each (pattern, regime), and γ E[z] for each (regime, row)."""
@@ -128,16 +143,18 @@ class Batch:
         table = np.log(np.arange(1, counts.max(initial=1) + 1)).cumsum()
         return np.bincount(bins, table[counts - 1], len(self.counts))
 
-    def _filter_on(
-        self, system: System, field_model: FieldModel, forecasts: Forecasts | None
-    ) -> Callable[[int, int], tuple[float, int]]:
+    def _filter_on(self, model: FilterModel, forecasts: Forecasts | None) -> Callable[[int, int], int]:
         """`filter_bins` as a function of its start and stop."""
+        system, (n_bins, n_units), hints = model.system, self.counts.shape, self.hints
         m, d, _ = system.dynamics_t.shape
         evidence, work = blank_evidence(self.fields, m, d), filter_workspace(system)
-        field_model.evaluate(evidence, self.fields, blank(d + 1, self.fields.values.shape[1]))
-        forecasts = forecasts or blank_forecasts(0, m, d, self.counts.shape[1])
-        fixed = (self.beliefs, forecasts, system, self.counts, evidence, self._is_first, self.hints)
-        return lambda start, stop: filter_bins(*fixed, start, stop, work)
+        model.fields.evaluate(evidence, self.fields, blank(d + 1, self.fields.values.shape[1]))
+        if model.cues:
+            hints = self.cue_odds(model.cues) + (hints if len(hints) else 0.0)
+        self.log_likelihoods = blank_log_likelihoods(n_bins, m)
+        outputs = self.beliefs, self.log_likelihoods, forecasts or blank_forecasts(0, m, d, n_units)
+        inputs = system, self.spikes, evidence, self._is_first, hints
+        return lambda start, stop: filter_bins(*outputs, *inputs, start, stop, work)
 
     def _spans(self, backward: bool = False) -> Iterator[tuple[int, int]]:
         starts = range(0, len(self.counts), self._span)

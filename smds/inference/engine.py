@@ -8,11 +8,12 @@ import numpy as np
 
 from smds.checks.memory import check_memory
 from smds.checks.notices import describe
-from smds.inference.batch import Batch
+from smds.inference.batch import Batch, FilterModel
 from smds.inference.gate import Gate
 from smds.inference.kernels.fields import FieldModel
 from smds.inference.kernels.filtering import blank_forecasts
-from smds.inference.kernels.system import System, long_run_moments, pack
+from smds.inference.kernels.system import long_run_moments, pack
+from smds.inference.preparation import in_db, predicted_fields, prepare
 from smds.inference.primitives.padding import padded_length
 from smds.inference.team import Team, Threads, one_blas_thread
 from smds.observations.channels import Channels
@@ -42,12 +43,10 @@ class Engine:
     channels: Channels = Channels()  # noqa: RUF009  a tuple
 
     @cached_property
-    def system(self) -> System:
-        return pack(self.parameters, self.update, self._long_run)
-
-    @cached_property
-    def field_model(self) -> FieldModel:
-        return FieldModel(self.parameters, self.tau)
+    def model(self) -> FilterModel:
+        p = self.parameters
+        cues = (p.spike_cues, p.field_cues) if p.spike_cues.any() or p.field_cues.any() else None
+        return FilterModel(pack(p, self.update, self._long_run), FieldModel(p, self.tau), cues)
 
     @cached_property
     def gate(self) -> Gate:
@@ -74,13 +73,33 @@ class Engine:
         p = self.parameters
         check_inference_memory(data, p.n_regimes + 2 * covariances, p.n_latents)
         data, notes = self.gated(data)
-        system, field_model = self.system, self.field_model
+        prepared = prepare(p, data, hindsight=smooth)
+        states = self.run_prepared(
+            prepared.data, smooth=smooth, covariances=covariances, predictions=predictions
+        )
+        if predictions:
+            states.arrays["field_pred"] = predicted_fields(
+                p, data, states.arrays["field_pred"], lag=1, steps=1
+            )
+        log_likelihood = states.log_likelihood + self.tau * float(prepared.log_jacobians.sum())
+        return states._replace(log_likelihood=log_likelihood, notes=notes + prepared.notes)
+
+    def run_prepared(
+        self,
+        data: Observations,
+        *,
+        smooth: bool = False,
+        covariances: bool = False,
+        predictions: bool = False,
+    ) -> States:
+        """`run`, for data that are already as the filter sees them."""
+        p, model = self.parameters, self.model
 
         def run_batch(batch: Batch) -> tuple[Arrays, float, int]:
             forecasts = blank_forecasts(len(batch.counts) * predictions, p.n_regimes, p.n_latents, p.n_units)
-            log_likelihood, n_fallbacks = batch.filter(system, field_model, forecasts)
+            log_likelihood, n_fallbacks = batch.filter(model, forecasts)
             if smooth:
-                batch.smooth(system)
+                batch.smooth(model.system)
             prob, means = batch.beliefs.prob, batch.beliefs.mean[..., : p.n_latents]
             arrays = {
                 "latent": np.einsum("tj,tjd->td", prob, means),
@@ -98,9 +117,11 @@ class Engine:
         with one_blas_thread(), Threads(self.n_threads) as threads:
             parts, log_likelihoods, fallbacks = zip(*Team(data, threads).map(run_batch), strict=True)
         arrays = {name: join([part[name] for part in parts]) for name in parts[0]}
-        return States(arrays, sum(log_likelihoods), sum(fallbacks), notes)
+        return States(arrays, sum(log_likelihoods), sum(fallbacks), [])
 
     def gated(self, data: Observations) -> tuple[Observations, list[str]]:
+        """The data in the parameters' units, without what is far outside their range."""
+        data = replace(data, field_values=in_db(data.field_values, self.parameters.field_to_db))
         counts, fields = self.gate.wild_counts(data.counts), self.gate.wild_fields(data.field_values)
         if counts.any():
             data = replace(data, counts=np.where(counts, np.nan, data.counts))

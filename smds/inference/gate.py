@@ -5,6 +5,7 @@ The limits follow from the parameters alone, so the gate is causal and cannot lo
 
 import numpy as np
 
+from smds.inference.kernels.recall import MOST_GAIN
 from smds.inference.primitives.compiler import kernel
 from smds.parameters import Parameters
 
@@ -21,6 +22,9 @@ class Gate:
         reach = _FIELD_DEVIATIONS * np.sqrt(noise + _variances(p.field_weights, moments))
         self.lowest, self.highest = (p.field_bias - reach).min(axis=0), (p.field_bias + reach).max(axis=0)
         peak = p.spike_bias + _LOG_RATE_DEVIATIONS * np.sqrt(_variances(p.spike_weights, moments))
+        peak = (
+            peak + np.log(MOST_GAIN) * (p.spike_drift > 0) + 0.5 * np.log(np.maximum(p.spike_dispersion, 1))
+        )
         self.most_spikes = np.minimum(30 + 10 * np.exp(np.minimum(peak.max(axis=0), 20)), MAX_COUNT)
 
     def wild_counts(self, counts: np.ndarray) -> np.ndarray:
@@ -49,7 +53,6 @@ def admit_counts(out: np.ndarray, was_wild: np.ndarray, counts: np.ndarray, most
 @kernel
 def admit_fields(
     out: np.ndarray,
-    observed: np.ndarray,
     was_wild: np.ndarray,
     values: np.ndarray,
     lowest: np.ndarray,
@@ -58,10 +61,10 @@ def admit_fields(
     """The gate for one live bin. Returns how many features passed, and whether one is newly wild."""
     n_observed, is_news = 0, False
     for f, value in enumerate(values):
-        observed[f] = lowest[f] <= value <= highest[f]
-        out[f] = value if observed[f] else 0.0
-        wild = not observed[f] and not np.isnan(value)
-        n_observed += observed[f]
+        observed = lowest[f] <= value <= highest[f]
+        out[f] = value if observed else np.nan
+        wild = not observed and not np.isnan(value)
+        n_observed += observed
         is_news |= wild and not was_wild[f]
         was_wild[f] |= wild
     return n_observed, is_news

@@ -1,19 +1,36 @@
-"""Scoring one-step predictions on a scale that does not depend on τ."""
+"""Scoring one-step predictions, with another weight on the fields than the one that shaped them."""
 
 import numpy as np
 
-from smds.inference.engine import Engine
+from smds.inference.batch import Batch
+from smds.inference.engine import Engine, check_inference_memory
 from smds.inference.kernels.fields import FieldModel
+from smds.inference.preparation import prepare
 from smds.inference.team import Team, Threads, one_blas_thread
 from smds.observations.checked import Observations
 
 
-def predictive_log_likelihoods(engine: Engine, data: Observations) -> np.ndarray:
-    """Each bin's log-likelihood (eq. 31) with τ = 1, under the prediction that the engine's own τ gives."""
-    unweighted, parts = FieldModel(engine.parameters, 1.0), []
-    with one_blas_thread(), Threads(1) as threads:
-        for batch in Team(data, threads).batches:
-            batch.filter(engine.system, engine.field_model)
-            parts.append(batch.rescore(engine.system, unweighted))
-            batch.release()
-    return np.concatenate(parts)
+def predictive_log_likelihoods(
+    engine: Engine, data: Observations, tau: float, start: int = 0
+) -> tuple[np.ndarray, list[str]]:
+    """Each bin's log-likelihood (eq. 31) with this τ for every feature, under the engine's own prediction.
+
+    `data` have passed the gate. The bins before `start` only tell how the channels have drifted.
+    Also gives notes on what was set aside.
+    """
+    p = engine.parameters
+    check_inference_memory(data, p.n_regimes, p.n_latents)
+    prepared, judge = prepare(p, data), engine.model._replace(fields=FieldModel(p, tau, trusting=True))
+
+    def score(batch: Batch) -> np.ndarray:
+        batch.filter(engine.model)
+        if tau != engine.tau or (p.field_trust != 1).any():
+            batch.rescore(judge)
+        batch.release()
+        return batch.bin_log_likelihoods()
+
+    scored = prepared.data.only(np.arange(data.n_bins) >= start)
+    with one_blas_thread(), Threads(engine.n_threads) as threads:
+        by_bin = np.concatenate(Team(scored, threads).map(score))
+    by_bin[scored.field_bins] += tau * prepared.log_jacobians[data.field_bins >= start]
+    return by_bin, prepared.notes

@@ -1,6 +1,7 @@
-"""The stepper behind its gate, for bins as a user hands them over."""
+"""The stepper behind its gate and its preparation, for bins as a user hands them over."""
 
-from dataclasses import replace
+import math
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,56 +11,107 @@ from smds.checks.notices import describe, warn_set_aside
 from smds.inference.engine import Engine
 from smds.inference.gate import admit_counts, admit_fields
 from smds.inference.kernels.filtering import Beliefs
-from smds.inference.stepper import FieldSample, Stepper
+from smds.inference.kernels.recall import Past, blank_past, recall_counts, recall_fields
+from smds.inference.preparation import LOST, from_db, in_db
+from smds.inference.stepper import Stepper
 from smds.observations.trials import read_bin
+
+
+@dataclass
+class _Seen:
+    """What a stream keeps besides its belief."""
+
+    units: Past
+    features: Past
+    wild_units: np.ndarray  # these three say which channels have had their warning
+    lost_units: np.ndarray
+    wild_features: np.ndarray
+    is_first: np.ndarray  # (1,): whether the next bin begins a trial
+    field_gap: np.ndarray  # (1,): the bins since the last sample of the fields
 
 
 class LiveFilter:
     """A value that cannot be right counts as missing, with one warning for each channel."""
 
     def __init__(self, engine: Engine) -> None:
-        p = engine.parameters
+        p = self._parameters = engine.parameters
         self._engine, self.stepper = engine, Stepper(engine)
-        self._counts = np.zeros(p.n_units, np.float32)
-        self._fields = FieldSample(np.zeros(p.n_features), np.zeros(p.n_features, bool))
-        self._wild_units, self._wild_features = np.zeros(p.n_units, bool), np.zeros(p.n_features, bool)
+        self._recalls_counts = p.spike_silence.any() or p.spike_awaited.any() or p.spike_drift.any()
+        self._recalls_fields = p.field_memory.any() or p.field_drift.any()
+        self._counts, self._fields = np.zeros((1, p.n_units), np.float32), np.zeros((1, p.n_features))
+        self._log_gains = np.zeros((int(p.spike_drift.any()), p.n_units), np.float32)
+        self._seen = _Seen(
+            units=blank_past(p.n_units),
+            features=blank_past(p.n_features),
+            wild_units=np.zeros(p.n_units, bool),
+            lost_units=np.zeros(p.n_units, bool),
+            wild_features=np.zeros(p.n_features, bool),
+            is_first=np.ones(1, bool),
+            field_gap=np.full(1, math.inf),
+        )
         # Load the compiled code now, so that the first live bin is as quick as the others.
-        self.step(np.zeros(p.n_units), p.field_bias[0])
+        self.step(np.ones(p.n_units), from_db(p.field_bias[0], p.field_to_db))
         self.stepper.latent_cov()
-        self.stepper.resume(None)
+        self.reset()
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy builds its own workspaces, aligned and warmed up, and takes over only what was seen."""
-        seen = self.stepper.belief, self._wild_units, self._wild_features
-        return LiveFilter, (replace(self._engine),), seen
+        return LiveFilter, (replace(self._engine),), (self.stepper.belief, self._seen)
 
-    def __setstate__(self, seen: tuple[Beliefs | None, np.ndarray, np.ndarray]) -> None:
-        belief, self._wild_units[:], self._wild_features[:] = seen
+    def __setstate__(self, state: tuple[Beliefs | None, _Seen]) -> None:
+        belief, self._seen = state
         self.stepper.resume(belief)
 
+    def reset(self) -> None:
+        self.stepper.resume(None)
+        self._seen.is_first[0], self._seen.field_gap[0] = True, math.inf
+
     def step(self, spikes: ArrayLike | None, fields: ArrayLike | None) -> None:
-        counts = read_bin(spikes, "spikes", len(self._wild_units))
-        values = read_bin(fields, "fields", len(self._wild_features))
+        counts = read_bin(spikes, "spikes", self._counts.shape[1])
+        values = read_bin(fields, "fields", self._fields.shape[1])
         notes: list[str] = []
+        self._take_counts(counts, notes)
+        self._seen.field_gap[0] += 1
+        has_fields = values is not None and self._take_fields(values, notes)
         self.stepper.step(
-            None if counts is None else self._admitted_counts(counts, notes),
-            None if values is None else self._admitted_fields(values, notes),
+            self._counts[0],
+            self._fields[0] if has_fields else None,
+            log_gains=self._log_gains[0] if len(self._log_gains) else None,
         )
+        self._seen.is_first[0] = False
         warn_set_aside(notes)
 
-    def _admitted_counts(self, counts: np.ndarray, notes: list[str]) -> np.ndarray:
-        known = self._wild_units.copy()
-        if admit_counts(self._counts, self._wild_units, counts, self._engine.gate.most_spikes):
+    def _take_counts(self, counts: np.ndarray | None, notes: list[str]) -> None:
+        p, seen, name = self._parameters, self._seen, self._engine.channels.unit_name
+        known = seen.wild_units.copy()
+        if counts is None:
+            self._counts[0] = np.nan
+        elif admit_counts(self._counts[0], seen.wild_units, counts, self._engine.gate.most_spikes):
             reason = "counts that are negative, fractional or far outside the model's range"
-            notes += describe(self._wild_units & ~known, self._engine.channels.unit_name, reason)
-        return self._counts
+            notes += describe(seen.wild_units & ~known, name, reason)
+        if not self._recalls_counts:
+            return
+        terms = p.spike_silence, p.spike_awaited, p.spike_drift, p.spike_baseline
+        if recall_counts(self._counts, self._log_gains, seen.units, seen.is_first, *terms, False):
+            lost = (p.spike_silence > 0) & (seen.units.age >= p.spike_silence)
+            notes += describe(lost & ~seen.lost_units, name, LOST)
+            seen.lost_units |= lost
 
-    def _admitted_fields(self, values: np.ndarray, notes: list[str]) -> FieldSample | None:
-        known, gate = self._wild_features.copy(), self._engine.gate
+    def _take_fields(self, values: np.ndarray, notes: list[str]) -> bool:
+        """Returns whether any feature passed the gate."""
+        p, seen, gate = self._parameters, self._seen, self._engine.gate
+        known, values = seen.wild_features.copy(), in_db(values, p.field_to_db)
         n_observed, is_news = admit_fields(
-            *self._fields, self._wild_features, values, gate.lowest, gate.highest
+            self._fields[0], seen.wild_features, values, gate.lowest, gate.highest
         )
         if is_news:
             reason = "values far outside the model's range"
-            notes += describe(self._wild_features & ~known, self._engine.channels.feature_name, reason)
-        return self._fields if n_observed else None
+            notes += describe(seen.wild_features & ~known, self._engine.channels.feature_name, reason)
+        if n_observed and self._recalls_fields:
+            unwanted, terms = (
+                self._fields[:0],
+                (p.field_memory, p.field_interval, p.field_drift, p.field_baseline),
+            )
+            recall_fields(self._fields, unwanted, unwanted, seen.features, seen.field_gap, *terms)
+            seen.field_gap[0] = 0
+        return n_observed > 0

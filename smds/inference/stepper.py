@@ -1,29 +1,25 @@
 """The filter, one bin at a time. It serves the stream and the forecast."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from smds.inference.engine import Engine
+from smds.inference.kernels.cues import add_cues
 from smds.inference.kernels.fields import FieldRows, blank_evidence
 from smds.inference.kernels.filtering import (
     NO_HINTS,
     Beliefs,
     blank_beliefs,
     blank_forecasts,
+    blank_log_likelihoods,
     collapse_bins,
     filter_bins,
     filter_workspace,
 )
+from smds.inference.kernels.spikes import SpikeRows
 from smds.inference.primitives.padding import blank
 
 # The kernel sees a record of two bins. After a step, the new belief is copied back to be the last.
 _LAST, _NEW = 0, 1
-
-
-class FieldSample(NamedTuple):
-    values: np.ndarray  # zero where missing
-    observed: np.ndarray
 
 
 class Stepper:
@@ -32,10 +28,17 @@ class Stepper:
     def __init__(self, engine: Engine) -> None:
         p = engine.parameters
         m, d = p.n_regimes, p.n_latents
-        self._system, self._field_model = engine.system, engine.field_model
+        self._system, self._field_model, self._cues = engine.model
         self._n_latents, self._n_units = d, p.n_units
         self._beliefs, self._is_first = blank_beliefs(2, m, d), np.ones(2, bool)
-        self._counts = np.zeros((2, p.n_units), np.float32)
+        self._spikes = SpikeRows(
+            counts=np.zeros((2, p.n_units), np.float32),
+            log_gains=np.zeros((2, p.n_units), np.float32),
+        )
+        self._log_likelihoods, self._hints = (
+            blank_log_likelihoods(2, m),
+            np.zeros((2, m)) if self._cues else NO_HINTS,
+        )
         self._rows = FieldRows(
             row=np.full(2, -1),
             values=np.zeros((1, p.n_features)),
@@ -60,24 +63,36 @@ class Stepper:
                 array[_LAST] = value
 
     def step(
-        self, counts: np.ndarray | None = None, fields: FieldSample | None = None, *, predicting: bool = False
+        self,
+        counts: np.ndarray | None = None,
+        fields: np.ndarray | None = None,
+        *,
+        log_gains: np.ndarray | None = None,
+        predicting: bool = False,
     ) -> None:
-        """Take a bin of data that have passed the gate. `predicting` prepares `spike_prob`."""
-        self._counts[_NEW] = np.nan if counts is None else counts
+        """Take a bin of prepared data, with NaN where missing. `predicting` prepares `spike_prob`."""
+        self._spikes.counts[_NEW] = np.nan if counts is None else counts
+        if log_gains is not None:
+            self._spikes.log_gains[_NEW] = log_gains
         self._evidence.row[_NEW] = -1 if fields is None else 0
         if fields is not None:
-            self._rows.values[0], self._rows.masks[0] = fields
+            self._rows.masks[0] = observed = fields == fields
+            self._rows.values[0] = np.where(observed, fields, 0.0)
             self._field_model.evaluate(self._evidence, self._rows, self._field_spare)
+        if self._cues:
+            self._hints[_NEW] = 0.0
+            add_cues(self._hints, self._spikes, self._rows, *self._cues, _NEW)
         if predicting:
             self._forecasts.spike_prob[_NEW] = 0.0  # the kernel adds each regime's share
         filter_bins(
             self._beliefs,
+            self._log_likelihoods,
             self._forecasts if predicting else self._no_forecasts,
             self._system,
-            self._counts,
+            self._spikes,
             self._evidence,
             self._is_first,
-            NO_HINTS,
+            self._hints,
             _NEW,
             _NEW + 1,
             self._work,

@@ -14,10 +14,12 @@ from threadpoolctl import ThreadpoolController
 from smds.inference.batch import Batch
 from smds.inference.kernels.fields import field_rows
 from smds.inference.kernels.filtering import NO_HINTS
+from smds.inference.kernels.spikes import SpikeRows
 from smds.observations.checked import Observations
 
 _BINS_A_BATCH = 4000  # enough to hide the interpreter's share of the work
 _FEWEST_TO_SPLIT = 2000
+_RULED_OUT = 1e200  # more than any likelihood can make up
 
 Result = TypeVar("Result")
 
@@ -49,8 +51,15 @@ class Team:
         self.data, self._threads = data, threads
         self.batches = list(_batches(data, threads.cancelled))
 
-    def set_hints(self, hints: np.ndarray | None) -> None:
-        """(bin, regime) values for the filter to add to its log-likelihoods, or None for none."""
+    def set_hints(self, hints: np.ndarray | None, *, labelled: bool = True) -> None:
+        """(bin, regime) values for the filter to add to its log-odds, or None for none.
+
+        If `labelled`, the data's labels overrule them.
+        """
+        if labelled and (labels := self.data.labels) is not None:
+            hints = np.where(
+                labels.any(axis=1, keepdims=True), label_hints(labels), 0.0 if hints is None else hints
+            )
         start = 0
         for batch in self.batches:
             batch.hints = NO_HINTS if hints is None else hints[start : start + len(batch.counts)]
@@ -66,6 +75,11 @@ class Team:
     def sum(self, function: Callable[[Batch], tuple[Any, ...]]) -> list[Any]:
         """Each part of the function's result, summed over batches."""
         return [sum(parts) for parts in zip(*self.map(function), strict=True)]
+
+
+def label_hints(labels: np.ndarray) -> np.ndarray:
+    """Log-odds that rule out all but each bin's label."""
+    return -_RULED_OUT * (labels.any(axis=1, keepdims=True) & ~labels)
 
 
 @contextmanager
@@ -89,4 +103,7 @@ def _batches(data: Observations, cancelled: Event) -> Iterator[Batch]:
         start, stop = starts[first], starts[last]
         rows = slice(*np.searchsorted(data.field_bins, (start, stop)))
         fields = field_rows(data.field_bins[rows] - start, data.field_values[rows], stop - start)
-        yield Batch(data.counts[start:stop], fields, data.lengths[first:last], cancelled)
+        log_gains = data.counts[:0] if data.log_gains is None else data.log_gains[start:stop]
+        yield Batch(
+            SpikeRows(data.counts[start:stop], log_gains), fields, data.lengths[first:last], cancelled
+        )

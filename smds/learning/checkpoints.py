@@ -14,7 +14,7 @@ import xarray as xr
 from smds.learning.fit_settings import FitSettings
 from smds.learning.progress import Progress
 from smds.observations.checked import Observations
-from smds.parameters import DIMENSIONS, Parameters
+from smds.parameters import ALL_DIMENSIONS, Parameters
 from smds.storage.atomic import PathLike
 from smds.storage.netcdf import read_netcdf, write_netcdf
 
@@ -84,13 +84,13 @@ def _flattened(progress: Progress) -> dict[str, Any]:
     values = progress._asdict()
     for role in ("parameters", "best"):
         parameters = values.pop(role)
-        values |= {f"{role}_{name}": getattr(parameters, name) for name in DIMENSIONS}
+        values |= {f"{role}_{name}": getattr(parameters, name) for name in ALL_DIMENSIONS}
     return values
 
 
 def _unflattened(saved: xr.Dataset, restart: int) -> Progress:
     parameters, best = (
-        Parameters(**{name: saved[f"{role}_{name}_{restart}"].values for name in DIMENSIONS})
+        Parameters(**{name: saved[f"{role}_{name}_{restart}"].values for name in ALL_DIMENSIONS})
         for role in ("parameters", "best")
     )
     history, n_fallbacks, occupancy, n_collapses = (
@@ -104,7 +104,8 @@ def _fingerprint(data: Observations, settings: FitSettings, seed: int) -> str:
     relevant = asdict(settings) | {"random_state": None if settings.random_state is None else seed}
     del relevant["n_jobs"], relevant["progress"]
     digest = hashlib.sha256(f"{relevant} {data.lengths} {data.n_units} {data.n_features}".encode())
-    for array in (data.counts, data.field_bins, data.field_values):
+    labels = np.zeros(0) if data.labels is None else data.labels
+    for array in (data.counts, data.field_bins, data.field_values, labels):
         digest.update(np.ascontiguousarray(array).data)
     package = Path(__file__).parents[1]
     for source in sorted([*package.glob("learning/**/*.py"), *package.glob("inference/**/*.py")]):

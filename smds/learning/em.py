@@ -1,6 +1,7 @@
 """The EM loop, with restarts."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from tqdm.auto import tqdm
@@ -8,13 +9,14 @@ from tqdm.auto import tqdm
 from smds.checks.memory import check_memory
 from smds.checks.notices import describe
 from smds.inference.engine import check_inference_memory
+from smds.inference.preparation import prepare
 from smds.inference.team import Team, Threads, one_blas_thread
 from smds.learning.checkpoints import Checkpoint
 from smds.learning.fit_settings import FitSettings
 from smds.learning.m_step.dynamics import occupancy
 from smds.learning.ordering import in_stable_order
 from smds.learning.progress import Progress
-from smds.learning.screening import screen
+from smds.learning.screening import Screened, screen
 from smds.learning.starts.random_start import random_start
 from smds.learning.starts.staged_start import StagedStart
 from smds.learning.step import expect, maximise
@@ -29,7 +31,7 @@ def learn(data: Observations, settings: FitSettings, path: PathLike | None = Non
     """The best of the restarts, in the data's units, and notes on what was set aside."""
     at_once = min(settings.n_init, settings.n_threads)
     _check_size(data, settings, at_once)
-    screened = screen(data)
+    screened = screen(data, settings)
     checkpoint = Checkpoint(path, screened.data, settings)
     bar = tqdm(
         desc="EM",
@@ -38,26 +40,36 @@ def learn(data: Observations, settings: FitSettings, path: PathLike | None = Non
         disable=not settings.progress,
     )
 
-    def run(restart: int) -> None:
+    def run(restart: int) -> Progress:
+        def report(progress: Progress) -> None:
+            checkpoint.record(restart, progress)
+            bar.update()
+
         with Threads(settings.n_threads // at_once, restarts.cancelled) as threads:
-            team, seed = Team(screened.data, threads), [checkpoint.seed, restart]
-            for progress in _iterate(team, settings, seed, checkpoint.restarts.get(restart)):
-                checkpoint.record(restart, progress)
-                bar.update()
+            return _iterate(
+                screened,
+                threads,
+                settings,
+                [checkpoint.seed, restart],
+                checkpoint.restarts.get(restart),
+                report,
+            )
 
     try:
         with bar, one_blas_thread(), Threads(at_once) as restarts:
-            restarts.map(run, range(settings.n_init))
+            runs = restarts.map(run, range(settings.n_init))
             bar.total = bar.n
     except KeyboardInterrupt:
         checkpoint.write()
         raise
-    best = max((checkpoint.restarts[i] for i in range(settings.n_init)), key=lambda run: run.log_likelihood)
+    best = max(runs, key=lambda progress: progress.log_likelihood)
     checkpoint.remove()
 
-    parameters, n_bins = in_stable_order(screened.restore(best.result), np.array(best.occupancy))
-    history = np.array(best.history) - settings.tau * screened.log_jacobian / data.n_bins
-    notes = screened.notes + describe(n_bins < 1, "regime {}".format, "empty: try fewer regimes")
+    parameters, n_bins = screened.restore(best.result), np.array(best.occupancy)
+    if data.labels is None:
+        parameters, n_bins = in_stable_order(parameters, n_bins)
+    history = np.array(best.history) + settings.tau * screened.log_jacobian / data.n_bins
+    notes = screened.notes + describe(n_bins < 1, data.channels.regime_name, "empty: try fewer regimes")
     if best.n_collapses:
         notes.append(
             f"{best.n_collapses} iterations (the likelihood collapsed, so the best parameters were kept: "
@@ -80,18 +92,28 @@ def fell_short(fit: Fit, settings: FitSettings) -> bool:
 
 
 def _iterate(
-    team: Team, settings: FitSettings, seed: list[int], progress: Progress | None
-) -> Iterator[Progress]:
-    n_staged = StagedStart.n_iterations(settings)
-    needs_start = progress is None or len(progress.history) < n_staged
-    staged = StagedStart(team, settings, seed) if settings.init == "staged" and needs_start else None
+    screened: Screened,
+    threads: Threads,
+    settings: FitSettings,
+    seed: list[int],
+    progress: Progress | None,
+    report: Callable[[Progress], None],
+) -> Progress:
+    """One restart, from its beginning or from `progress`."""
+    staged = StagedStart(screened, settings, seed, threads) if settings.init == "staged" else None
     if progress is None:
-        start = staged.parameters() if staged else random_start(team.data, settings, seed)
+        start = (
+            staged.parameters
+            if staged
+            else replace(random_start(screened.data, settings, seed), field_trust=screened.field_trust)
+        )
         progress = Progress(start, start)
+    team = Team(prepare(progress.parameters, screened.data).data, threads)
+    team.set_hints(None)
     while len(progress.history) < settings.max_iter and not _has_converged(progress.history, settings):
-        if staged and len(progress.history) < n_staged:
+        if staged:
             progress = progress._replace(
-                parameters=staged.prepare(len(progress.history), progress.parameters)
+                parameters=staged.prepare(team, len(progress.history), progress.parameters)
             )
         log_likelihood, n_fallbacks, sums = expect(team, progress.parameters, settings)
         log_likelihood /= team.data.n_bins
@@ -100,7 +122,9 @@ def _iterate(
         else:
             parameters = maximise(team, progress.parameters, sums, settings)
             progress = progress.advance(parameters, log_likelihood, n_fallbacks, tuple(occupancy(sums)))
-        yield progress
+        report(progress)
+    result = staged.finish(team, progress.result) if staged else progress.result
+    return progress._replace(parameters=result, best=result)
 
 
 def _has_converged(history: tuple[float, ...], settings: FitSettings) -> bool:

@@ -1,6 +1,7 @@
 """The settings of a fit, checked."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral
 
@@ -14,12 +15,15 @@ CHOICES = {
     "init": ("staged", "random"),
 }
 MAX_LATENTS, MAX_REGIMES = 256, 64
+EXTENSION_NAMES = ("dispersion", "noise_memory", "drift", "levels", "lost_units", "linear_power")
 
 
 @dataclass(frozen=True)
 class FitSettings:
     n_latents: int
     n_regimes: int
+    dwell_bins: float | None
+    extensions: str | Sequence[str]
     update: str
     tau: float
     share_observations: bool
@@ -54,6 +58,29 @@ class FitSettings:
             )
         if not is_number(self.tol) or self.tol < 0:
             raise ValueError(f"tol must be 0 or a positive number, not {self.tol!r}.")
+        if self.dwell_bins is not None and not (is_number(self.dwell_bins) and 2 <= self.dwell_bins <= 1e12):
+            raise ValueError(
+                f"dwell_bins must be None or a number of bins, at least 2, not {self.dwell_bins!r}. "
+                "Divide the length of a usual visit by the width of a bin."
+            )
+        chosen = self.extensions
+        is_list = isinstance(chosen, list | tuple) and all(name in EXTENSION_NAMES for name in chosen)
+        if not (is_list or (isinstance(chosen, str) and chosen == "auto")):
+            raise ValueError(
+                f"extensions must be 'auto' or a list of any of {', '.join(map(repr, EXTENSION_NAMES))}, "
+                f"not {chosen!r}."
+            )
+
+    def uses(self, extension: str) -> bool:
+        """With "auto" all are used, but none with the paper's settings."""
+        if self.extensions == "auto":
+            return self.init != "random" or self.priors
+        return extension in self.extensions
+
+    @property
+    def seeks_levels(self) -> bool:
+        """Regimes that share their observation parameters cannot differ in level."""
+        return self.uses("levels") and not self.share_observations
 
     @property
     def n_threads(self) -> int:
@@ -65,3 +92,12 @@ class FitSettings:
         if isinstance(self.random_state, Integral):
             return int(self.random_state)
         return int(np.random.default_rng(self.random_state).integers(2**63))
+
+
+def dwell_in_bins(seconds: float | None, bin_width: float) -> float | None:
+    """`dwell_bins`, from the `dwell` of a command or a config."""
+    if seconds is not None and not (is_number(seconds) and seconds >= 2 * bin_width):
+        raise ValueError(
+            f"dwell must be a number of seconds, at least two bins of {bin_width:g} s, not {seconds!r}."
+        )
+    return None if seconds is None else seconds / bin_width

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from smds.parameters import DIMENSIONS, Parameters
+from smds.parameters import ALL_DIMENSIONS, Parameters
 
 
 def in_stable_order(parameters: Parameters, occupancy: np.ndarray) -> tuple[Parameters, np.ndarray]:
@@ -11,7 +11,12 @@ def in_stable_order(parameters: Parameters, occupancy: np.ndarray) -> tuple[Para
     return with_regimes(parameters, order), occupancy[order]
 
 
-def with_regimes(parameters: Parameters, order: np.ndarray) -> Parameters:
-    arrays = {name: getattr(parameters, name) for name in DIMENSIONS}
-    arrays |= {name: arrays[name][order] for name, axes in DIMENSIONS.items() if axes[0] == "regime"}
-    return Parameters(**arrays | {"transition": arrays["transition"][:, order]})
+def with_regimes(
+    parameters: Parameters, order: np.ndarray, transition: np.ndarray | None = None
+) -> Parameters:
+    """These regimes, in this order. With repeats they need a new `transition`."""
+    arrays = {name: getattr(parameters, name) for name in ALL_DIMENSIONS}
+    arrays |= {name: arrays[name][order] for name, axes in ALL_DIMENSIONS.items() if axes[:1] == ("regime",)}
+    arrays["initial_probs"] = arrays["initial_probs"] / arrays["initial_probs"].sum()
+    arrays["transition"] = arrays["transition"][:, order] if transition is None else transition
+    return Parameters(**arrays)

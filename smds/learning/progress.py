@@ -7,7 +7,7 @@ the best parameters so far, and in the end gives those.
 
 from typing import NamedTuple
 
-from smds.parameters import DIMENSIONS, Parameters
+from smds.parameters import ALL_DIMENSIONS, Parameters
 
 _RETREAT = 0.75  # of the way back to the best parameters
 
@@ -35,7 +35,7 @@ class Progress(NamedTuple):
     def retreat(self, log_likelihood: float) -> "Progress":
         blend = {
             name: _RETREAT * getattr(self.best, name) + (1 - _RETREAT) * getattr(self.parameters, name)
-            for name in DIMENSIONS
+            for name in ALL_DIMENSIONS
         }
         return self._replace(
             parameters=Parameters(**blend),

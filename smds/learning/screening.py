@@ -1,13 +1,20 @@
 """Preparing training data: set aside what no model could explain, and standardise the fields."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from smds.checks.notices import describe
 from smds.inference.gate import MAX_COUNT
+from smds.inference.kernels.recall import noise_widening
+from smds.inference.preparation import db_log_jacobians, in_db, without_lost_units
+from smds.learning.fit_settings import FitSettings
+from smds.learning.habits.linear_power import in_linear_units
+from smds.learning.habits.lost_units import silence_limits
+from smds.learning.habits.noise_memory import field_trust, noise_memory, whitened
 from smds.observations.checked import Observations
-from smds.parameters import Parameters
+from smds.parameters import ALL_DIMENSIONS, EXTENSIONS, Parameters
 
 _ARTEFACT_RANGES = 12.0  # of the 10–90 % range, from the median: 31 standard deviations of a normal
 _FLAT_SAMPLES = 20  # identical samples in a row
@@ -17,7 +24,7 @@ _SILENT_SPIKES = 0.5  # what a silent unit is taken to have fired
 
 @dataclass(frozen=True)
 class Screened:
-    """Clean data, and the way back to the channels and units that the user gave."""
+    """Data as the filter sees them, and the way back to the channels and units that the user gave."""
 
     data: Observations
     notes: list[str]
@@ -26,41 +33,116 @@ class Screened:
     kept_features: np.ndarray
     centre: np.ndarray
     scale: np.ndarray
+    habits: dict[str, np.ndarray]  # the parameters, for all channels, of what was taken out of the data
+    log_jacobian: float  # what all this took from the fields' log-likelihood
 
     @property
-    def log_jacobian(self) -> float:
-        """What standardising added to the fields' log-likelihood."""
-        return float((~np.isnan(self.data.field_values)).sum(axis=0) @ np.log(self.scale[self.kept_features]))
+    def field_trust(self) -> np.ndarray:
+        return self.habits["field_trust"][self.kept_features]
 
     def restore(self, fitted: Parameters) -> Parameters:
         """Parameters for all channels in their own units. One that was set aside gets no weights."""
-        m, d, units, features = fitted.n_regimes, fitted.n_latents, self.kept_units, self.kept_features
-        spike_bias, spike_weights = np.tile(self.silent_log_rate, (m, 1)), np.zeros((m, len(units), d))
-        spike_bias[:, units], spike_weights[:, units] = fitted.spike_bias, fitted.spike_weights
-        bias, weights = np.zeros((m, len(features))), np.zeros((m, len(features), d))
-        bias[:, features], weights[:, features] = fitted.field_bias, fitted.field_weights
-        cov = np.tile(np.eye(len(features)), (m, 1, 1))
-        cov[np.ix_(np.arange(m), features, features)] = fitted.field_cov
-        return replace(
-            fitted,
-            spike_bias=spike_bias,
-            spike_weights=spike_weights,
-            field_bias=self.centre + self.scale * bias,
-            field_weights=self.scale[:, None] * weights,
-            field_cov=np.outer(self.scale, self.scale) * cov,
-        )
+        kept = {"unit": self.kept_units, "feature": self.kept_features}
+        p = {name: _widened(name, getattr(fitted, name), kept) for name in ALL_DIMENSIONS}
+        noise_scale = self.scale / noise_widening(self.habits["field_memory"])
+        intercept, slope = p["field_cues"][..., 0], p["field_cues"][..., 1] / self.scale
+        restored = {
+            "spike_bias": np.where(self.kept_units, p["spike_bias"], self.silent_log_rate),
+            "field_bias": self.centre + self.scale * p["field_bias"],
+            "field_weights": self.scale[:, None] * p["field_weights"],
+            "field_cov": np.outer(noise_scale, noise_scale) * (p["field_cov"] + np.diag(~self.kept_features)),
+            "field_baseline": (p["field_drift"] > 0) * (self.centre + self.scale * p["field_baseline"]),
+            "field_cues": np.stack([intercept - slope * self.centre, slope], axis=-1),
+        }
+        return Parameters(**p | restored | self.habits)
 
 
-def screen(data: Observations) -> Screened:
+def screen(data: Observations, settings: FitSettings) -> Screened:
     unit, feature = data.channels.unit_name, data.channels.feature_name
     counts, had_bursts = _without_bursts(data.counts)
     kept_units = np.count_nonzero(counts > 0, axis=0) > 0
     silent_log_rate = np.log(_SILENT_SPIKES / np.maximum((counts >= 0).sum(axis=0), 1))
-    notes = describe(~kept_units, unit, "no spikes") + describe(
-        had_bursts, unit, "bursts far above the other counts"
+    notes = describe(~kept_units, unit, "no spikes")
+    notes += describe(had_bursts, unit, "bursts far above the other counts")
+    silence = (
+        silence_limits(counts, settings.dwell_bins) if settings.uses("lost_units") else np.zeros(data.n_units)
+    )
+    present, lost = without_lost_units(replace(data, counts=counts), silence, across_trials=True)
+    awaited = (np.isnan(present.counts) & (counts == 0)).any(axis=0) if lost else np.zeros(data.n_units)
+
+    n_neural, to_db = data.n_features - data.n_guides, np.zeros(data.n_features)
+    if settings.uses("linear_power"):
+        to_db[:n_neural] = in_linear_units(data.field_values[:, :n_neural])
+    decibels = in_db(data.field_values, to_db)
+    columns = decibels.T.copy()
+    centre, scale, kept_features, faults = _standardise_all(columns, n_neural, feature)
+    notes += (
+        lost
+        + describe(
+            to_db,
+            lambda f: f"the scale of {feature(f)}",
+            "it looks like power in linear units, so it is modelled in dB",
+        )
+        + faults
+    )
+    if not kept_units.any() and not kept_features[:n_neural].any():
+        raise ValueError(f"There is nothing to learn from: {'; '.join(notes)}. Give channels that vary.")
+
+    counts = present.counts if kept_units.all() else np.ascontiguousarray(present.counts[:, kept_units])
+    clean = replace(data, counts=counts, n_guides=int(kept_features[n_neural:].sum()))
+    clean = clean.with_fields(data.field_bins, np.ascontiguousarray(columns[kept_features].T))
+    used = ~np.isnan(columns.T) & kept_features
+    log_jacobians = (
+        np.sum(db_log_jacobians(decibels, to_db), axis=0, where=used)
+        if to_db.any()
+        else np.zeros(data.n_features)
+    )
+    memory, (interval, trust) = np.zeros(data.n_features), np.ones((2, data.n_features))
+    # With a latent for every feature, the state can carry any memory, and the two cannot be told apart.
+    if settings.uses("noise_memory") and (
+        clean.n_units or clean.n_features - clean.n_guides > settings.n_latents
+    ):
+        memory[kept_features], interval[kept_features] = found = noise_memory(clean)
+        if memory.any():
+            clean, widening, whitening_jacobians = whitened(clean, found)
+            scale[kept_features] *= widening
+            log_jacobians[kept_features] += whitening_jacobians
+            trust[kept_features] = field_trust(clean.field_values, found.memory > 0) if clean.n_units else 1.0
+    return Screened(
+        data=clean,
+        notes=notes,
+        kept_units=kept_units,
+        silent_log_rate=silent_log_rate,
+        kept_features=kept_features,
+        centre=centre,
+        scale=scale,
+        habits={
+            "spike_silence": silence,
+            "spike_awaited": awaited,
+            "field_to_db": to_db,
+            "field_memory": memory,
+            "field_interval": interval,
+            "field_trust": trust,
+        },
+        log_jacobian=float(trust @ (log_jacobians - used.sum(axis=0) * np.log(scale))),
     )
 
-    columns, n_neural = data.field_values.T.copy(), data.n_features - data.n_guides
+
+def _widened(name: str, value: np.ndarray, kept: dict[str, np.ndarray]) -> np.ndarray:
+    """A parameter of the kept channels, with zeros for the others, or with an extension turned off."""
+    masks = [
+        kept.get(axis.removesuffix("2"), np.ones(size, bool))
+        for axis, size in zip(ALL_DIMENSIONS[name], value.shape, strict=True)
+    ]
+    wide = np.full(tuple(map(len, masks)), EXTENSIONS[name].off if name in EXTENSIONS else 0.0)
+    wide[np.ix_(*masks)] = value
+    return wide
+
+
+def _standardise_all(
+    columns: np.ndarray, n_neural: int, feature: Callable[[int], str]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[str]]:
+    """Clean and standardise in place. Returns each feature's centre, scale and usefulness, and notes."""
     centre, scale = np.zeros(len(columns)), np.ones(len(columns))
     troubles: dict[str, np.ndarray] = {}
     kept_features, seen = np.zeros(len(columns), bool), set()
@@ -75,15 +157,8 @@ def screen(data: Observations) -> Screened:
         kept_features[f] = not fault
         for trouble in [fault] if fault and not is_guide else found:
             troubles.setdefault(trouble, np.zeros(len(columns), bool))[f] = True
-    for trouble, affected in troubles.items():
-        notes += describe(affected, feature, trouble)
-
-    if not kept_units.any() and not kept_features[:n_neural].any():
-        raise ValueError(f"There is nothing to learn from: {'; '.join(notes)}. Give channels that vary.")
-    clean = replace(data, counts=counts if kept_units.all() else np.ascontiguousarray(counts[:, kept_units]))
-    clean = clean.with_fields(data.field_bins, np.ascontiguousarray(columns[kept_features].T))
-    clean = replace(clean, n_guides=int(kept_features[n_neural:].sum()))
-    return Screened(clean, notes, kept_units, silent_log_rate, kept_features, centre, scale)
+    notes = [note for trouble, affected in troubles.items() for note in describe(affected, feature, trouble)]
+    return centre, scale, kept_features, notes
 
 
 def _without_bursts(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

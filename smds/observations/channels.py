@@ -9,9 +9,13 @@ class Channels(NamedTuple):
     units: tuple[str, ...] | None = None
     features: tuple[str, ...] | None = None
     bin_width: float | None = None
+    regimes: tuple[str, ...] | None = None  # their names, if the labels had any
 
     def unit_name(self, index: int) -> str:
         return f"unit {self.units[index] if self.units else index}"
+
+    def regime_name(self, index: int) -> str:
+        return f"regime {self.regimes[index] if self.regimes else index}"
 
     def feature_name(self, index: int) -> str:
         return f"feature {self.features[index] if self.features else index}"

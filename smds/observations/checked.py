@@ -32,6 +32,8 @@ class Observations:
     times: list[np.ndarray | None]
     channels: Channels
     n_guides: int = 0  # how many of the last features are behaviour, there to guide the learning
+    labels: np.ndarray | None = None  # (bins, M) bool: the regime, in the bins where it is known
+    log_gains: np.ndarray | None = None  # (bins, N) float32: what drift adds to the log rates
 
     @property
     def n_bins(self) -> int:
@@ -44,6 +46,13 @@ class Observations:
     @property
     def n_features(self) -> int:
         return self.field_values.shape[1]
+
+    @property
+    def is_first(self) -> np.ndarray:
+        """For each bin, whether it begins a trial."""
+        is_first = np.zeros(self.n_bins, bool)
+        is_first[np.cumsum([0, *self.lengths[:-1]])] = True
+        return is_first
 
     def split(self, array: np.ndarray) -> list[np.ndarray]:
         """An array over all bins, trial by trial."""
@@ -63,9 +72,30 @@ class Observations:
         rows = np.isin(self.field_bins, bins)
         field_bins = np.searchsorted(bins, self.field_bins[rows])
         times: list[np.ndarray | None] = [None] * len(lengths)
-        return Observations(
-            self.counts[bins], field_bins, self.field_values[rows], lengths, True, times, self.channels
+        return replace(
+            self,
+            counts=self.counts[bins],
+            field_bins=field_bins,
+            field_values=self.field_values[rows],
+            lengths=lengths,
+            is_list=True,
+            times=times,
+            labels=None if self.labels is None else self.labels[bins],
+            log_gains=None if self.log_gains is None else self.log_gains[bins],
         )
+
+    def only(self, chosen: np.ndarray) -> "Observations":
+        """The `stretches` of the bins in this mask."""
+        edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False))
+        return self if chosen.all() else self.stretches(list(zip(edges[::2], edges[1::2], strict=True)))
+
+    def place(self, index: int) -> str:
+        """Where a bin is, in a user's terms."""
+        trial = int(np.searchsorted(np.cumsum(self.lengths), index, side="right"))
+        index, times = index - sum(self.lengths[:trial]), self.times[trial]
+        is_timed = times is not None and times.dtype.kind == "f" and self.channels.bin_width
+        where = f"{times[index]:.6g} s" if times is not None and is_timed else f"bin {index}"
+        return f"{where} of trial {trial}" if len(self.lengths) > 1 else where
 
 
 def read_observations(recording: Recordings | None, spikes: Data | None, fields: Data | None) -> Observations:

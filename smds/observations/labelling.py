@@ -21,7 +21,9 @@ def labelled(
     channels = (
         {"unit": data.channels.units, "feature": data.channels.features} if "spike_prob" in arrays else {}
     )
-    labels = {axis: list(names) for axis, names in channels.items() if names}
+    labels = {
+        axis: list(names) for axis, names in (channels | {"regime": data.channels.regimes}).items() if names
+    }
     attrs = {"n_fallbacks": n_fallbacks} | (
         {"bin_width": width} if (width := data.channels.bin_width) else {}
     )

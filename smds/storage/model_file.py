@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from smds.observations.channels import Channels
-from smds.parameters import DIMENSIONS, Parameters
+from smds.parameters import ALL_DIMENSIONS, DIMENSIONS, Parameters
 
 
 class Fit(NamedTuple):
@@ -22,13 +22,17 @@ class Fit(NamedTuple):
 
 def to_dataset(fit: Fit) -> xr.Dataset:
     channels = fit.channels
-    variables = {name: (axes, getattr(fit.parameters, name)) for name, axes in DIMENSIONS.items()}
+    variables = {name: (axes, getattr(fit.parameters, name)) for name, axes in ALL_DIMENSIONS.items()}
     variables["history"] = (("iteration",), fit.history)
     if len(fit.occupancy):
         variables["occupancy"] = (("regime",), fit.occupancy)
     labels = {
         axis: list(names)
-        for axis, names in (("unit", channels.units), ("feature", channels.features))
+        for axis, names in (
+            ("unit", channels.units),
+            ("feature", channels.features),
+            ("regime", channels.regimes),
+        )
         if names
     }
     attrs: dict[str, float] = {"converged": int(fit.converged), "n_fallbacks": fit.n_fallbacks}
@@ -38,13 +42,15 @@ def to_dataset(fit: Fit) -> xr.Dataset:
 
 
 def from_dataset(dataset: xr.Dataset) -> Fit:
-    parameters = Parameters(
-        **{name: dataset[name].transpose(*axes).values for name, axes in DIMENSIONS.items()}
-    )
+    # Version 1 has no extensions, and leaving them out turns them off.
+    stored = DIMENSIONS if dataset.attrs["format_version"] == 1 else ALL_DIMENSIONS
+    parameters = Parameters(**{name: dataset[name].transpose(*axes).values for name, axes in stored.items()})
     occupancy = dataset["occupancy"].values if "occupancy" in dataset else np.zeros(0)
     converged, n_fallbacks = bool(dataset.attrs["converged"]), int(dataset.attrs["n_fallbacks"])
     bin_width = float(dataset.attrs["bin_width"]) if "bin_width" in dataset.attrs else None
-    channels = Channels(labels_of(dataset, "unit"), labels_of(dataset, "feature"), bin_width)
+    channels = Channels(
+        labels_of(dataset, "unit"), labels_of(dataset, "feature"), bin_width, labels_of(dataset, "regime")
+    )
     return Fit(parameters, dataset["history"].values, converged, n_fallbacks, occupancy, channels)
 
 

@@ -13,7 +13,8 @@ from smds._version import __version__
 from smds.storage.atomic import PathLike, atomic_path
 from smds.storage.hdf5 import has_blank_heap
 
-FORMAT_VERSION = 1
+# Each kind has its own version, 1 unless it is here, so earlier releases read the unchanged kinds.
+_VERSIONS = {"model": 2, "decoder": 2, "checkpoint": 2}
 
 # Locking fails on some network file systems, and the rename below makes it needless.
 os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
@@ -25,7 +26,7 @@ def write_netcdf(
     """Write `dataset`, marked with its kind, the versions and (as JSON) the settings that made it."""
     # A kept encoding would cut string labels to the width that an earlier file had.
     marked = dataset.drop_encoding().assign_attrs(
-        kind=kind, format_version=FORMAT_VERSION, smds_version=__version__
+        kind=kind, format_version=_VERSIONS.get(kind, 1), smds_version=__version__
     )
     if settings is not None or "settings" not in marked.attrs:
         marked.attrs["settings"] = json.dumps(dict(settings or {}), default=_plain)
@@ -58,10 +59,9 @@ def read_netcdf(path: PathLike, *kinds: str) -> xr.Dataset:
     kind, version = dataset.attrs.get("kind"), dataset.attrs.get("format_version")
     if not isinstance(kind, str) or not isinstance(version, int | np.integer):
         raise ValueError(f"{path} was not written by smds. Give an smds {wanted} file.")
-    if version > FORMAT_VERSION:
+    if version > (latest := _VERSIONS.get(kind, 1)):
         raise ValueError(
-            f"{path} has format version {version}, and smds {__version__} reads up to "
-            f"{FORMAT_VERSION}. Upgrade smds."
+            f"{path} has format version {version}, and smds {__version__} reads up to {latest}. Upgrade smds."
         )
     if kind not in kinds:
         raise ValueError(f"{path} is a {kind} file. Give a {wanted} file.")

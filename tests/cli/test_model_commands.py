@@ -1,7 +1,10 @@
 import subprocess
 import sys
+from itertools import pairwise
 from pathlib import Path
 
+import habits
+import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_array_equal
@@ -44,3 +47,28 @@ def test_a_fit_that_reaches_max_iter_says_so_once(tmp_path):
     )
     assert "reached --max-iter after 2 iterations" in result.stdout
     assert "max_iter" not in result.stderr
+
+
+def test_fit_takes_a_dwell_in_seconds_and_a_table_of_labels(tmp_path):
+    data, regime = habits.rate_levels(np.random.default_rng(1), 3, n_bins=3000)
+    np.savez(tmp_path / "raw.npz", **data, bin_width=0.1)
+    edges, names = [0, *np.flatnonzero(np.diff(regime[:1000])) + 1], np.array(["wake", "NREM", "REM"])
+    rows = [
+        f"{start / 10};{stop / 10};{names[regime[start]]}".replace(".", ",")
+        for start, stop in pairwise(edges)
+    ]
+    (tmp_path / "scored.csv").write_text("\n".join(["Start;Stop;Regime", *rows]), "utf-16")
+    recording, model, states = (tmp_path / f"{name}.nc" for name in ("recording", "model", "states"))
+    options = ["--latents", 2, "--max-iter", 4, "--dwell", 15, "--extensions", "levels, drift"]
+    for arguments in (
+        ["features", tmp_path / "raw.npz", "-o", recording],
+        ["fit", recording, "-o", model, "--labels", tmp_path / "scored.csv", *options],
+        ["decode", model, recording, "-o", states, "--smooth"],
+    ):
+        assert CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False).exit_code == 0
+    assert (smds.load(model).dwell_bins, smds.load(model).extensions) == (150, ["levels", "drift"])
+    assert np.mean(xr.load_dataset(states).regime_prob.idxmax("regime").values == names[regime]) > 0.95
+    with pytest.raises(ValueError, match=r"at least two bins of 0\.1 s"):
+        CliRunner().invoke(
+            app, ["fit", str(recording), "-o", str(model), "--dwell", "0.1"], catch_exceptions=False
+        )

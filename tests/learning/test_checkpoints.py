@@ -5,6 +5,8 @@ import sys
 import time
 from pathlib import Path
 
+import habits
+import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_array_equal
@@ -104,3 +106,25 @@ def test_a_checkpoint_of_other_code_is_not_used(steps, tmp_path, monkeypatch, so
     (package / source).write_text("EDITED = True")
     with pytest.warns(UserWarning, match="starts anew"):
         model().fit(**DATA, checkpoint=path)
+
+
+@pytest.mark.filterwarnings("ignore:Set aside")
+@pytest.mark.parametrize("fatal", [2, 19])
+def test_a_fit_with_labels_drift_and_memory_resumes_too_but_not_with_other_labels(steps, tmp_path, fatal):
+    rng = np.random.default_rng(0)
+    data, regime = habits.rate_levels(rng, n_bins=2400, drift=1.0)
+    data["fields"] = habits.window_noise(rng, 2400, 3)
+    path, labels = tmp_path / "fit.checkpoint", np.where(np.arange(2400) < 600, regime, -1)
+    unbroken = model(n_init=1, dwell_bins=100).fit(**data, regimes=labels).parameters_
+    assert unbroken.spike_drift.any() and unbroken.field_memory.any() and unbroken.spike_cues.any()
+    steps.n, steps.fatal = 0, fatal
+    with pytest.raises(KeyboardInterrupt):
+        model(n_init=1, dwell_bins=100).fit(**data, regimes=labels, checkpoint=path)
+    saved = path.read_bytes()
+    assert (
+        model(n_init=1, dwell_bins=100).fit(**data, regimes=labels, checkpoint=path).parameters_ == unbroken
+    )
+    assert steps.n == 21
+    path.write_bytes(saved)
+    with pytest.warns(UserWarning, match="starts anew"):
+        model(n_init=1, dwell_bins=100).fit(**data, regimes=regime, checkpoint=path)

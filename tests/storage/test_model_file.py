@@ -8,11 +8,13 @@ import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
+from extended import extended_system
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import draw, small_system
 
 import smds
 from smds import SMDS
+from smds.parameters import EXTENSIONS
 
 FORMATS = Path(__file__).parents[1] / "formats" / "v1"
 
@@ -47,7 +49,7 @@ def test_unusable_files_are_refused(tmp_path):
     for name, content in {"cut.nc": whole[: len(whole) // 2], "text.nc": b"hello", "newer.nc": whole}.items():
         (tmp_path / name).write_bytes(content)
     with netCDF4.Dataset(tmp_path / "newer.nc", "a") as file:
-        file.format_version = 2
+        file.format_version = 3
     xr.Dataset({"a": 1}).to_netcdf(tmp_path / "foreign.nc")
     xr.load_dataset(FORMATS / "model.nc").drop_vars("dynamics").drop_encoding().to_netcdf(
         tmp_path / "partial.nc"
@@ -76,3 +78,26 @@ def test_a_full_disk_harms_no_earlier_file(tmp_path):
     )
     assert "Check that the disk has room" in result.stderr
     assert os.listdir(tmp_path) == ["model.nc"] and path.read_bytes() == b"earlier"  # noqa: PTH208
+
+
+@pytest.mark.filterwarnings("ignore:Set aside")
+def test_files_of_format_2_open_and_give_the_states_stored_with_them(tmp_path):
+    folder = Path(__file__).parents[1] / "formats/v2"
+    stored, model, decoder = (
+        xr.load_dataset(folder / "states.nc"),
+        smds.load(folder / "model.nc"),
+        smds.load(folder / "decoder.nc"),
+    )
+    assert model.parameters_ == extended_system()
+    assert (decoder.model_.regime_names_, decoder.model_.dwell_bins) == (("rest", "run"), 30)
+    data = {name: stored[name].values for name in ("spikes", "fields")}
+    for name, values in model.filter(**data).items():
+        assert_allclose(values, stored[name], atol=1e-8)
+    assert_allclose(decoder.predict(**data), stored["behavior"], atol=1e-8)
+    model.save(tmp_path / "again.nc")
+    assert smds.load(tmp_path / "again.nc").parameters_ == model.parameters_
+
+
+def test_a_model_of_format_1_has_every_extension_off():
+    p = smds.load(Path(__file__).parents[1] / "formats/v1/model.nc").parameters_
+    assert all((getattr(p, name) == extension.off).all() for name, extension in EXTENSIONS.items())

@@ -115,6 +115,7 @@ properties:
     type: object
     additionalProperties: false
     properties:
+      dwell: *positive
       update: {enum: [moment, cubature, laplace]}
       tau: *positive
       share_observations: *flag

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from smds.evaluation.contenders.our_method import settings_for
 from smds.evaluation.findings import Findings
 from smds.evaluation.method_names import BOTH, OURS, SELECTABLE
 from smds.evaluation.recording_fold import Fold
@@ -19,7 +20,7 @@ def select_settings(
     findings, labels = Findings(), fold.labels("comparison", OURS)
     if not candidates:
         return findings
-    template = SMDS(**model, random_state=fold.seed_for("start"), progress=False)
+    template = SMDS(**settings_for(fold, model), progress=False)
     scores = select_model(fold.data.only(BOTH).train, model=template, **candidates).scores
     for row in scores[[*SELECTABLE, "score", "chosen"]].to_dict("records"):
         findings.add("selection", labels, **row)

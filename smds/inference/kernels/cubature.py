@@ -151,8 +151,8 @@ def add_cubature_evidence(
         value = tables.value[0, c]
         if value <= 0.0:
             return False
-        equations[c, c] += value * units.gain[c]
-        equations[c, last] = units.observed[c] * (units.counts[c] * units.gain[c] - value)
+        equations[c, c] += value * units.gain[c] * units.dispersion[c]
+        equations[c, last] = units.observed[c] * (units.working_counts[c] * units.gain[c] - value)
     if not eliminate(equations):
         return False
     multiply_add(precision, precision, slopes.T, slopes)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from smds.inference.kernels.recall import noise_widening
 from smds.inference.primitives.compiler import kernel
 from smds.inference.primitives.linalg import Array, combine, dot, multiply, scale_columns
 from smds.inference.primitives.padding import blank, padded
@@ -80,16 +81,19 @@ def blank_evidence(rows: FieldRows, n_regimes: int, d: int) -> FieldEvidence:
 
 
 class FieldModel:
-    """Turns rows of fields into evidence."""
+    """Turns rows of fields, from which their past was taken out (see recall.py), into evidence."""
 
-    def __init__(self, parameters: Parameters, tau: float) -> None:
+    def __init__(self, parameters: Parameters, tau: float, *, trusting: bool = False) -> None:
+        """If `trusting`, each feature's weight is τ, whatever its `field_trust`."""
         p = self._parameters = parameters
-        self._tau = tau
+        self._weights = tau * (np.ones(p.n_features) if trusting else p.field_trust)
+        self._widening = noise_widening(p.field_memory)
         variances = np.diagonal(p.field_cov, axis1=1, axis2=2)
         self._is_diagonal = np.count_nonzero(p.field_cov) == variances.size
-        scales = np.sqrt(tau / variances)
+        variances = variances * self._widening**2
+        scales = np.sqrt(self._weights / variances)
         weights = p.field_weights * scales[..., None]
-        log_norms = -0.5 * tau * np.log(2 * math.pi * variances)
+        log_norms = -0.5 * self._weights * np.log(2 * math.pi * variances)
         self._whitened = WhitenedFields(
             bias=p.field_bias.copy(),
             scales=scales,
@@ -121,9 +125,10 @@ class FieldModel:
             cov = self._parameters.field_cov[:, mask][:, :, mask]
             deviations = np.sqrt(np.diagonal(cov, axis1=1, axis2=2))
             root = np.linalg.cholesky(cov / deviations[:, :, None] / deviations[:, None, :])
+            deviations, weights = deviations * self._widening[mask], self._weights[mask]
             pivots = np.diagonal(root, axis1=1, axis2=2) * deviations
-            log_norm = -self._tau * np.log(math.sqrt(2 * math.pi) * pivots).sum(axis=1)
-            found = math.sqrt(self._tau) * np.linalg.inv(root) / deviations[:, None, :], log_norm
+            log_norm = -np.log(math.sqrt(2 * math.pi) * pivots) @ weights
+            found = np.linalg.inv(root) * np.sqrt(weights) / deviations[:, None, :], log_norm
             self._whiteners = {key: found}
         return found
 

@@ -10,8 +10,11 @@ from smds.inference.kernels.fields import FieldEvidence
 from smds.inference.kernels.gaussians import collapse, origins, predict
 from smds.inference.kernels.spike_probability import add_spike_probability
 from smds.inference.kernels.spikes import (
+    SpikeRows,
     Units,
     add_moment_evidence,
+    discount_bursts,
+    dispersion_term,
     log_rate_variances,
     read_counts,
     spike_log_likelihood,
@@ -37,6 +40,8 @@ from smds.inference.primitives.padding import blank
 _IMPOSSIBLE = -1e100  # the log-likelihood of a bin that rounding made unusable
 
 _MAX_DEVIATIONS = 100.0  # of a predicted latent, in its usual size
+# The log-likelihood that one bin can hold against a regime, in a model that is not trusted at all.
+MOST_AGAINST = 15.0
 NO_HINTS = np.zeros((0, 0))
 
 
@@ -56,10 +61,17 @@ class Forecasts(NamedTuple):
     spike_prob: Array
 
 
+class LogLikelihoods(NamedTuple):
+    """Of each bin given the earlier ones, without the counts' factorials."""
+
+    by_regime: Array
+    total: Array
+
+
 class FilterWorkspace(NamedTuple):
     prior: Array  # P(regime | earlier bins)
     mixing: Array
-    log_likelihood: Array
+    log_odds: Array
     mixed_mean: Array
     mean: Array  # predicted
     field_score: Array
@@ -92,13 +104,17 @@ def blank_forecasts(n_bins: int, n_regimes: int, d: int, n_units: int) -> Foreca
     )
 
 
+def blank_log_likelihoods(n_bins: int, n_regimes: int) -> LogLikelihoods:
+    return LogLikelihoods(by_regime=np.zeros((n_bins, n_regimes)), total=np.zeros(n_bins))
+
+
 def filter_workspace(system: System) -> FilterWorkspace:
     n_regimes, d, _ = system.dynamics_t.shape
     n_units = system.spike_weights.shape[1]
     return FilterWorkspace(
         prior=np.zeros(n_regimes),
         mixing=np.zeros(n_regimes),
-        log_likelihood=np.zeros(n_regimes),
+        log_odds=np.zeros(n_regimes),
         mixed_mean=blank(d),
         mean=blank(d),
         field_score=blank(d),
@@ -152,6 +168,8 @@ def _add_field_evidence(work: FilterWorkspace, fields: FieldEvidence, row: int, 
 def _add_spike_evidence(work: FilterWorkspace, system: System, j: int) -> bool:
     """Add the spikes' part of eq. 14. Returns whether the cubature gave way to the moment update."""
     units, weights_t = work.units, system.spike_weights_t[j]
+    if system.is_dispersed:
+        discount_bursts(units, system.burstiness[j])
     if system.update == CUBATURE and add_cubature_evidence(
         work.precision, work.score, units, weights_t, work.cov, work.inverse, work.tables
     ):
@@ -178,6 +196,7 @@ def _shorten_overshoot(units: Units, slope: float, curvature: float) -> tuple[fl
             half = 0.5 * fraction
             gain = spike_log_likelihood(units, half)[0] + half * slope - 0.5 * half * half * curvature
             if not gain > best:
+                spike_log_likelihood(units, fraction)  # leave the rates of the step that is taken
                 break
             fraction, best = half, gain
     return fraction, best
@@ -210,6 +229,8 @@ def _update(
     if spiking:
         combine(work.units.shift, work.step, system.spike_weights_t[j])
         fraction, gain = _shorten_overshoot(work.units, slope, curvature)
+        if system.is_dispersed:
+            gain += dispersion_term(work.units, system.burstiness[j])
     add_row(mean, work.mean, fraction, work.step)
     log_likelihood += gain - 0.5 * log_det
     if not math.isfinite(log_likelihood):
@@ -219,11 +240,8 @@ def _update(
 
 
 @inlined
-def _weigh(prob: Array, prior: Array, log_likelihood: Array) -> float:
-    """Bayes' rule for the regime (eq. 31). Returns the bin's log-likelihood."""
-    if len(prob) == 1:
-        prob[0] = 1.0
-        return log_likelihood[0]
+def _bayes(prob: Array, prior: Array, log_likelihood: Array) -> float:
+    """Bayes' rule for the regime (eq. 31). Returns the logarithm of its denominator."""
     best = -math.inf
     for j in range(len(prob)):
         if prior[j] > 0.0:
@@ -237,28 +255,54 @@ def _weigh(prob: Array, prior: Array, log_likelihood: Array) -> float:
     return best + math.log(evidence)
 
 
+@inlined
+def _weigh(
+    prob: Array, work: FilterWorkspace, log_likelihood: Array, trust: float, hints: Array, t: int
+) -> float:
+    """P(regime) ∝ prior × likelihoodᵏ × exp(hint), where κ is the trust.
+
+    Returns the bin's log-likelihood, log Σ prior × likelihood, which neither κ nor the hints enter.
+    """
+    if len(prob) == 1:
+        prob[0] = 1.0
+        return log_likelihood[0]
+    total = _bayes(prob, work.prior, log_likelihood)
+    if trust < 1.0 or len(hints):
+        best, most_against = -math.inf, MOST_AGAINST / (1.0 - trust) if trust < 1.0 else math.inf
+        for j in range(len(prob)):
+            best = max(best, log_likelihood[j])
+        for j in range(len(prob)):
+            against = min(best - log_likelihood[j], most_against)
+            work.log_odds[j] = (hints[t, j] if len(hints) else 0.0) - trust * against
+        _bayes(prob, work.prior, work.log_odds)
+    return total
+
+
 @kernel
 def filter_bins(
     beliefs: Beliefs,
+    log_likelihoods: LogLikelihoods,
     forecasts: Forecasts,
     system: System,
-    counts: Array,
+    spikes: SpikeRows,
     fields: FieldEvidence,
     is_first: Array,
     hints: Array,
     start: int,
     stop: int,
     work: FilterWorkspace,
-) -> tuple[float, int]:
+) -> int:
     """Fill the bins from `start` to `stop`, each from the one before it unless it begins a trial.
 
-    `hints`, unless empty, adds to each bin's log-likelihood under each regime.
-    Returns the log-likelihood without the counts' factorials, and in how many bins the cubature fell back.
+    If `stop` is below `start` they are filled backward, so each follows from the belief that was there.
+    `hints`, unless empty, adds to each bin's log-odds for each regime.
+    Returns in how many bins the cubature fell back.
     """
     units, forecasting = work.units, len(forecasts.prob) > 0
-    log_likelihood, n_fallbacks = 0.0, 0
-    for t in range(start, stop):
-        spiking, fell_back = read_counts(units, counts[t]), False
+    n_fallbacks = 0
+    for t in range(start, stop, 1 if start < stop else -1):
+        spiking, fell_back = read_counts(units, spikes, t), False
+        by_regime = log_likelihoods.by_regime[t]
         for j in range(len(work.prior)):
             fetch_ahead(beliefs.cov, t + 1, j)
             if is_first[t]:
@@ -275,22 +319,25 @@ def filter_bins(
             _restrain(work.mean, work.cov, system.usual_moment)
             combine(units.log_rate, work.mean, system.spike_weights_t[j])
             add_row(units.log_rate, units.log_rate, 1.0, system.spike_bias[j])
+            add_row(units.log_rate, units.log_rate, 1.0, units.log_gain)
             if forecasting:
                 forecasts.prob[t, j] = work.prior[j]
                 copy_row(forecasts.mean[t, j], work.mean)
                 log_rate_variances(units, work.cov, system.spike_weights_t[j])
-                add_spike_probability(forecasts.spike_prob[t], work.prior[j], units.log_rate, units.variance)
+                add_spike_probability(
+                    forecasts.spike_prob[t],
+                    work.prior[j],
+                    units.log_rate,
+                    units.variance,
+                    system.burstiness[j],
+                )
 
             mean, cov = beliefs.mean[t, j], beliefs.cov[t, j]
-            work.log_likelihood[j], failed = _update(
-                mean, cov, work, system, j, fields, fields.row[t], spiking
-            )
+            by_regime[j], failed = _update(mean, cov, work, system, j, fields, fields.row[t], spiking)
             fell_back |= failed
-            if len(hints):
-                work.log_likelihood[j] += hints[t, j]
-        log_likelihood += _weigh(beliefs.prob[t], work.prior, work.log_likelihood)
+        log_likelihoods.total[t] = _weigh(beliefs.prob[t], work, by_regime, system.regime_trust, hints, t)
         n_fallbacks += fell_back
-    return log_likelihood, n_fallbacks
+    return n_fallbacks
 
 
 @kernel

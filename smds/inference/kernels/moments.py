@@ -2,7 +2,9 @@
 
 from typing import NamedTuple
 
+from smds.inference.kernels.dispersion import burstiness_score, expected_bursts
 from smds.inference.kernels.filtering import Beliefs
+from smds.inference.kernels.spikes import SpikeRows
 from smds.inference.primitives.compiler import inlined, kernel
 from smds.inference.primitives.linalg import (
     Array,
@@ -62,38 +64,53 @@ def _write_terms(out: Array, mean: Array, cov: Array, with_squares: bool) -> Non
 def add_rate_sums(
     rate_sums: Array,
     count_sums: Array,
+    score_sums: Array,
     coefficients: Array,
+    burstiness: Array,
     beliefs: Beliefs,
-    counts: Array,
+    spikes: SpikeRows,
     start: int,
     stop: int,
     work: RateWorkspace,
 ) -> None:
     """Add Σ γ E[λ] terms and Σ γ n terms, where log E[λ] = termsᵀ coefficients and γ = P(regime).
 
-    All three arrays are (regime, term, unit); each sum takes as many terms as it has room for.
+    These arrays are (regime, term, unit); each sum takes as many terms as it has room for.
+    For a bursty unit, n is its expected bursts times their mean size.
+    The two terms of `score_sums` are Σ γ s and Σ γ s², where s is `burstiness_score`.
     """
     with_squares = rate_sums.shape[1] > coefficients.shape[1]
     for first in range(start, stop, _BLOCK):
         size = min(_BLOCK, stop - first)
         terms, rates, weighted_counts = work.terms[:size], work.rates[:size], work.weighted_counts[:size]
         for i in range(size):
-            row, source = work.counts[i], counts[first + i]
+            row, source = work.counts[i], spikes.counts[first + i]
             for c in range(len(source)):
                 row[c] = source[c]
         for j in range(len(coefficients)):
             for i in range(size):
                 _write_terms(terms[i], beliefs.mean[first + i, j], beliefs.cov[first + i, j], with_squares)
             multiply(rates, terms, coefficients[j])
+            for i in range(size if len(spikes.log_gains) else 0):
+                for c in range(spikes.log_gains.shape[1]):
+                    rates[i, c] += spikes.log_gains[first + i, c]
             exponentiate(rates, 1.0, rates)
             for i in range(size):
                 fetch_ahead(beliefs.cov, first + _BLOCK + i, j)
                 weight = beliefs.prob[first + i, j]
                 for c in range(0, rates.shape[1], LANES):
-                    count = load(work.counts, (i, c))
+                    count, rate = load(work.counts, (i, c)), load(rates, (i, c))
                     observed_weight = where_less(count, 1e300, weight, 0.0)  # NaN is not less
-                    store(rates, (i, c), observed_weight * load(rates, (i, c)))
-                    store(weighted_counts, (i, c), where_less(count, 1e300, weight * count, 0.0))
+                    store(rates, (i, c), observed_weight * rate)
+                    bursty = load(burstiness, (j, c))
+                    working = where_less(
+                        bursty, 1e-12, count, expected_bursts(count, rate, bursty) / (1.0 - bursty)
+                    )
+                    store(weighted_counts, (i, c), where_less(count, 1e300, weight * working, 0.0))
+                    if score_sums.shape[1]:
+                        score = where_less(count, 1e300, burstiness_score(count, rate, bursty), 0.0)
+                        store(score_sums, (j, 0, c), load(score_sums, (j, 0, c)) + weight * score)
+                        store(score_sums, (j, 1, c), load(score_sums, (j, 1, c)) + weight * score * score)
             multiply_add(rate_sums[j], rate_sums[j], terms.T, rates)
             multiply_add(count_sums[j], count_sums[j], terms.T, weighted_counts)
 

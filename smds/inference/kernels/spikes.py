@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from smds.inference.kernels.dispersion import as_poisson, log_ratio_to_poisson
 from smds.inference.primitives.compiler import inlined, routine
 from smds.inference.primitives.elementwise import Vector, exp, minimum
 from smds.inference.primitives.linalg import (
@@ -15,7 +16,7 @@ from smds.inference.primitives.linalg import (
     scale_columns,
 )
 from smds.inference.primitives.padding import blank
-from smds.inference.primitives.vectors import load_like, store, where_less
+from smds.inference.primitives.vectors import LANES, load, load_like, store, where_less
 
 # Above this the rate grows linearly, so that a state far astray cannot overflow and is drawn back at once.
 MAX_LOG_RATE = 12.0
@@ -23,11 +24,21 @@ MAX_LOG_RATE = 12.0
 MAX_VARIANCE = 8.0
 
 
+class SpikeRows(NamedTuple):
+    """The spikes of all bins, as float32."""
+
+    counts: Array  # NaN where missing
+    log_gains: Array  # what drift adds to the log rates; without drift it has no bins
+
+
 class Units(NamedTuple):
     """One value for each unit in the current bin and regime."""
 
     counts: Array  # zero where missing
     observed: Array  # 1 or 0
+    log_gain: Array
+    working_counts: Array  # these two stand in for the count in the update: see `as_poisson`
+    dispersion: Array
     log_rate: Array  # α + βᵀx at the predicted mean
     variance: Array  # βᵀΛβ
     gain: Array
@@ -42,6 +53,9 @@ def unit_workspace(n_latents: int, n_units: int) -> Units:
     return Units(
         counts=blank(n_units),
         observed=blank(n_units),
+        log_gain=blank(n_units),
+        working_counts=blank(n_units),
+        dispersion=blank(n_units) + 1.0,
         log_rate=blank(n_units),
         variance=blank(n_units),
         gain=blank(n_units),
@@ -54,15 +68,26 @@ def unit_workspace(n_latents: int, n_units: int) -> Units:
 
 
 @inlined
-def read_counts(units: Units, counts: Array) -> bool:
+def read_counts(units: Units, spikes: SpikeRows, t: int) -> bool:
     """Take in one bin, with NaN where missing. Returns whether any unit was observed."""
-    n_observed = 0
+    counts, n_observed = spikes.counts[t], 0
     for c in range(len(counts)):
         observed = counts[c] == counts[c]
-        units.counts[c] = counts[c] if observed else 0.0
+        units.counts[c] = units.working_counts[c] = counts[c] if observed else 0.0
         units.observed[c] = observed
         n_observed += observed
+    for c in range(len(counts) if len(spikes.log_gains) else 0):
+        units.log_gain[c] = spikes.log_gains[t, c]
     return n_observed > 0
+
+
+@routine
+def discount_bursts(units: Units, burstiness: Array) -> None:
+    for c in range(0, len(burstiness), LANES):
+        rate = exp(minimum(load(units.log_rate, c), MAX_LOG_RATE))
+        count, dispersion = as_poisson(load(units.counts, c), rate, load(burstiness, c))
+        store(units.working_counts, c, count)
+        store(units.dispersion, c, dispersion)
 
 
 @inlined
@@ -81,10 +106,14 @@ def _linearise(c: int, zero: Vector, units: Units, uncertain: bool) -> None:
         excess_variance = exp(v) - 1.0 - v
     capped = minimum(log_rate, MAX_LOG_RATE)
     rate = exp(capped)
-    trust = load_like(units.observed, c, zero) / (1.0 + rate * excess_variance)
+    trust = load_like(units.observed, c, zero) / (
+        load_like(units.dispersion, c, zero) + rate * excess_variance
+    )
     store(units.gain, c, trust * rate)
     store(
-        units.innovation, c, trust * (load_like(units.counts, c, zero) - rate * (1.0 + (log_rate - capped)))
+        units.innovation,
+        c,
+        trust * (load_like(units.working_counts, c, zero) - rate * (1.0 + (log_rate - capped))),
     )
 
 
@@ -94,7 +123,7 @@ def add_moment_evidence(
 ) -> None:
     """precision += C̃ᵀR̃⁻¹C̃ and score = C̃ᵀR̃⁻¹(n − n̂) (eq. 14), where C̃ = diag(n̂) B,
 
-    n̂ = exp(α + βᵀx + v/2)  and  R̃ = diag(n̂ + n̂²(eᵛ − 1 − v)).  Unless `uncertain`, v = 0: Laplace's update.
+    n̂ = exp(α + βᵀx + v/2)  and  R̃ = diag(φn̂ + n̂²(eᵛ − 1 − v)).  Unless `uncertain`, v = 0: Laplace's.
     """
     _linearise(0, len(units.counts), units, uncertain)
     scale_columns(units.spare, weights_t, units.gain)
@@ -111,9 +140,19 @@ def _evaluate_rates(c: int, zero: Vector, units: Units, step: float) -> None:
     store(units.updated_rate, c, exp(capped) * (1.0 + beyond * (1.0 + 0.5 * beyond)))
 
 
+@routine
+def dispersion_term(units: Units, burstiness: Array) -> float:
+    """What dispersion adds to the last `spike_log_likelihood`."""
+    term = 0.0
+    for c in range(len(burstiness)):
+        if burstiness[c] != 0.0 and units.observed[c]:
+            term += log_ratio_to_poisson(units.counts[c], units.updated_rate[c], burstiness[c])
+    return term
+
+
 @inlined
 def spike_log_likelihood(units: Units, step: float) -> tuple[float, float]:
-    """log p(n | x) + Σ log n! after this fraction of the update, and the sum of the rates there."""
+    """Poisson's log p(n | x) + Σ log n! after this fraction of the update, and the sum of the rates there."""
     _evaluate_rates(0, len(units.counts), units, step)
     total_rate = dot(units.observed, units.updated_rate)
     return dot(units.counts, units.updated_log_rate) - total_rate, total_rate

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from smds.inference.kernels.dispersion import burstiness
 from smds.inference.primitives.padding import padded
 from smds.parameters import Parameters
 
@@ -21,12 +22,15 @@ class System(NamedTuple):
     spike_bias: np.ndarray
     spike_weights: np.ndarray
     spike_weights_t: np.ndarray
+    burstiness: np.ndarray  # λ of dispersion.py
     transition: np.ndarray
     initial_probs: np.ndarray
     initial_mean: np.ndarray
     initial_cov: np.ndarray
     usual_moment: np.ndarray  # each latent's long-run second moment
     update: int
+    is_dispersed: bool
+    regime_trust: float
 
 
 def pack(parameters: Parameters, update: str, long_run: np.ndarray) -> System:
@@ -38,12 +42,15 @@ def pack(parameters: Parameters, update: str, long_run: np.ndarray) -> System:
         spike_bias=padded(p.spike_bias),
         spike_weights=padded(p.spike_weights),
         spike_weights_t=padded(p.spike_weights.mT),
+        burstiness=padded(burstiness(p.spike_dispersion)),
         transition=p.transition.copy(),
         initial_probs=p.initial_probs.copy(),
         initial_mean=padded(p.initial_mean),
         initial_cov=padded(p.initial_cov),
         usual_moment=np.diagonal(long_run, axis1=1, axis2=2).max(axis=0),
         update=UPDATES.index(update),
+        is_dispersed=bool((p.spike_dispersion != 1).any()),
+        regime_trust=float(p.regime_trust),
     )
 
 

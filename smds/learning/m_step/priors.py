@@ -14,7 +14,8 @@ from smds.parameters import Parameters
 
 NOISE_BINS = 40.0  # for each latent: of noise that is equal in all directions
 DYNAMICS_BINS = 1.0  # for each latent: of dynamics that only decay
-SWITCH_BINS = 50.0  # of regimes that last a hundred bins
+VISITS = 0.5  # from each regime, of the expected length
+USUAL_DWELL = 100.0  # bins, where the user expects none
 INITIAL_TRIALS = 10.0  # that begin as any bin does
 SPIKE_PRECISION = 4.0  # of a unit's weights
 FIELD_SAMPLES = 3.0  # of a feature that is noise alone
@@ -24,7 +25,7 @@ def state_moment(sums: StateSums) -> np.ndarray:
     return sums.current.sum(axis=0) / occupancy(sums).sum()
 
 
-def regularised(estimate: Parameters, sums: StateSums) -> Parameters:
+def regularised(estimate: Parameters, sums: StateSums, dwell: float | None) -> Parameters:
     """Apply the priors on the state and the regimes to their maximum-likelihood estimate."""
     p = transformed(estimate, whitener(state_moment(sums)))
     d, eye = p.n_latents, np.eye(p.n_latents)
@@ -36,13 +37,14 @@ def regularised(estimate: Parameters, sums: StateSums) -> Parameters:
     log_noise = (n_bins * log_noise + d * NOISE_BINS * log_level * eye) / (n_bins + d * NOISE_BINS)
     decay = np.sqrt(1 - min(np.exp(np.average(log_level, weights=n_bins)), 1.0)) * eye
 
+    dwell = dwell or USUAL_DWELL
     share = n_trials / (n_trials + INITIAL_TRIALS)
     spread = p.initial_cov + (1 - share) * np.outer(p.initial_mean, p.initial_mean)
     return replace(
         p,
         dynamics=(n_bins * p.dynamics + d * DYNAMICS_BINS * decay) / (n_bins + d * DYNAMICS_BINS),
         dynamics_cov=spectral(np.exp, log_noise),
-        transition=normalised(sums.switches + SWITCH_BINS * sticky_transition(p.n_regimes, 0.99)),
+        transition=normalised(sums.switches + VISITS * dwell * sticky_transition(p.n_regimes, 1 - 1 / dwell)),
         initial_probs=normalised(sums.first_regime + INITIAL_TRIALS * normalised(occupancy(sums) + 1)),
         initial_mean=share * p.initial_mean,
         initial_cov=share * spread + (1 - share) * eye,

@@ -4,21 +4,27 @@ Given β, α = log(n / Z(β)), with n = Σ γ nₜ and Z(β) = Σ γ exp(βᵀμ
 
     βᵀ Σ γ nₜ μₜ − n log Z(β) − ½ βᵀPβ,
 
-where the last term is the prior, if there is one.
+where the last term is the prior, if there is one. A bursty unit's bursts stand in for its spikes, as the
+missing data of EM; √φ spikes then carry the information of one.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from smds.inference.kernels.dispersion import burstiness
 from smds.inference.kernels.moments import n_terms
-from smds.inference.primitives.padding import padded
+from smds.inference.primitives.padding import blank, padded
 from smds.inference.team import Team
 from smds.learning.covariances import regress
-from smds.parameters import Parameters
+from smds.parameters import LEAST_DISPERSION, MOST_DISPERSION, Parameters
 
 _FEWEST_SPIKES = 0.01  # a regime in which a unit is silent must not make a spike impossible
+_BARELY_SEEN = 1e-3  # spikes, expected or found
 _MAX_HALVINGS = 6
+_POISSON_PRECISION = 4.0  # of a prior on the burstiness, so that a unit with few spikes stays near Poisson
+_STANDARD_ERRORS = 2.0
+_LONGEST_STEP = 0.15  # of one less the burstiness
 
 
 class RateSums(NamedTuple):
@@ -30,18 +36,29 @@ class RateSums(NamedTuple):
     mean: np.ndarray  # of μ
     spread: np.ndarray  # the covariance of μ
     uncertainty: np.ndarray  # the mean of Λ
+    score: np.ndarray  # Σ γ ∂ log p(nₜ) / ∂ burstiness
+    squared_score: np.ndarray
 
 
 def rate_sums(team: Team, parameters: Parameters, shared: bool) -> RateSums:
     d, coefficients = parameters.n_latents, _coefficients(parameters.spike_bias, parameters.spike_weights)
-    rates, counts = (
-        _pooled(part, shared).mT for part in team.sum(lambda batch: batch.rate_sums(coefficients, True))
+    bursty = padded(burstiness(parameters.spike_dispersion))
+    rates, counts, scores = (
+        _pooled(part, shared).mT
+        for part in team.sum(lambda batch: batch.rate_sums(coefficients, bursty, True))
     )
     means = rates / np.maximum(rates[..., :1], 1e-290)
     mean, linear = means[..., 1 : 1 + d], n_terms(d)[0]
     spread = _unpacked(means[..., linear:], d) - mean[..., :, None] * mean[..., None, :]
     return RateSums(
-        rates[..., 0], counts[..., 0], counts[..., 1:], mean, spread, _unpacked(means[..., 1 + d : linear], d)
+        total_rate=rates[..., 0],
+        n_spikes=counts[..., 0],
+        spike_states=counts[..., 1:],
+        mean=mean,
+        spread=spread,
+        uncertainty=_unpacked(means[..., 1 + d : linear], d),
+        score=scores[..., 0],
+        squared_score=scores[..., 1],
     )
 
 
@@ -51,7 +68,11 @@ def estimate_spike_model(
     """`sums` has one regime if the parameters are shared."""
     n_sets = len(sums.n_spikes)
     bias, weights = old.spike_bias[:n_sets], old.spike_weights[:n_sets]
-    seen = sums.total_rate > 1e-200
+    dispersion = old.spike_dispersion[:n_sets, :, None, None]
+    prior_precision = np.sqrt(dispersion) * prior_precision
+    # The paper's methods have no prior, and estimate a unit from however little of it a regime has seen.
+    seen = np.maximum(sums.total_rate, sums.n_spikes) > (_BARELY_SEEN if prior_precision.any() else 0.0)
+    seen &= sums.total_rate > 1e-200
     n_spikes = np.maximum(sums.n_spikes, _FEWEST_SPIKES)
     # The spikes made up for a silent unit lie at the mean state, so they draw β to zero.
     spike_states = sums.spike_states + (n_spikes - sums.n_spikes)[..., None] * sums.mean
@@ -92,10 +113,31 @@ def estimate_spike_model(
     }
 
 
+def estimate_dispersion(old: Parameters, sums: RateSums) -> dict[str, np.ndarray]:
+    """A scoring step on each burstiness, drawn to 0 by its uncertainty, so that Poisson units stay so."""
+    n_sets = len(sums.n_spikes)
+    weights, bursty = old.spike_weights[:n_sets], burstiness(old.spike_dispersion[:n_sets])
+    # The score was taken at the expected rate, which has already moved toward each count.
+    log_rate_variance = np.minimum(np.sum(weights * _apply(sums.uncertainty, weights), axis=-1), 1.0)
+    score = sums.score + (1 - bursty) * log_rate_variance * sums.n_spikes - _POISSON_PRECISION * bursty
+    information, reach = sums.squared_score + _POISSON_PRECISION, _LONGEST_STEP * (1 - bursty)
+    margin = _STANDARD_ERRORS / np.sqrt(information)
+    target = bursty + score / information
+    target -= target.clip(-margin, margin)
+    # Half a step, since the rates move with it, and a whole one would swing to and fro.
+    bursty = np.clip((bursty + target) / 2, bursty - reach, bursty + reach)
+    bursty[(target == 0) & (np.abs(bursty) < margin)] = 0.0
+    dispersion = np.clip((1 - bursty) ** -2, LEAST_DISPERSION, MOST_DISPERSION)
+    return {"spike_dispersion": np.broadcast_to(dispersion, old.spike_dispersion.shape)}
+
+
 def _total_rate(team: Team, n_regimes: int, bias: np.ndarray, weights: np.ndarray) -> np.ndarray:
     repeats = n_regimes // len(bias)
     coefficients = _coefficients(bias.repeat(repeats, axis=0), weights.repeat(repeats, axis=0))
-    return _pooled(team.sum(lambda batch: batch.rate_sums(coefficients, False))[0], repeats > 1)[:, 0]
+    poisson = blank(n_regimes, bias.shape[1])
+    return _pooled(team.sum(lambda batch: batch.rate_sums(coefficients, poisson, False))[0], repeats > 1)[
+        :, 0
+    ]
 
 
 def _coefficients(bias: np.ndarray, weights: np.ndarray) -> np.ndarray:

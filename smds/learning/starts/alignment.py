@@ -17,7 +17,7 @@ from smds.parameters import Parameters
 
 def aligned(engine: Engine, data: Observations) -> Parameters:
     """The engine's parameters after the turn, or unchanged if they were likelier so."""
-    p, before = engine.parameters, engine.run(data, smooth=True)
+    p, before = engine.parameters, engine.run_prepared(data, smooth=True)
     m, d = p.n_regimes, p.n_latents
     regime, starts = before.arrays["regime_prob"].argmax(axis=1), np.cumsum([0, *data.lengths])
     switches = np.setdiff1d(np.flatnonzero(np.diff(regime)) + 1, starts)
@@ -25,7 +25,7 @@ def aligned(engine: Engine, data: Observations) -> Parameters:
     # Cut at the switches, so that neither side's estimate knows of the other's.
     pieces = replace(data, lengths=np.diff(np.union1d(starts, switches)).tolist())
     unlinked = replace(p, initial_probs=np.full(m, 1 / m))
-    states = replace(engine, parameters=unlinked).run(pieces, smooth=True).arrays["latent"]
+    states = replace(engine, parameters=unlinked).run_prepared(pieces, smooth=True).arrays["latent"]
     moments = np.stack([states[regime == j].T @ states[regime == j] + d * np.eye(d) for j in range(m)])
     whiteners = whitener(moments / (np.bincount(regime, minlength=m) + d)[:, None, None])
 
@@ -43,5 +43,5 @@ def aligned(engine: Engine, data: Observations) -> Parameters:
             rotations[j] = nearest_rotation(target)
 
     turned = transformed(p, np.linalg.inv(whiteners).mean(axis=0) @ rotations @ whiteners)
-    after = replace(engine, parameters=turned).run(data)
+    after = replace(engine, parameters=turned).run_prepared(data)
     return turned if after.log_likelihood > before.log_likelihood else p

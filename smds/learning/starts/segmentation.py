@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from smds.learning.starts.windows import evenly_spread, running_mean
+
 _COVARIANCE_RESTARTS, _AUTOREGRESSION_RESTARTS = 8, 4
 _SWEEPS, _SETTLING_SWEEPS = 20, 3
 _N_FOLDS, _BLOCK = 8, 10  # blocks of this many windows take turns in the folds
@@ -58,6 +60,10 @@ class _View:
 
 def segment(factors: np.ndarray, n_regimes: int, d: int, span: int, rng: np.random.Generator) -> np.ndarray:
     """Each window's regime probabilities. Evidence is pooled over about `span` windows either side."""
+    # A few loud stretches would otherwise get a regime of their own.
+    factors = factors / np.sqrt(
+        0.5 + running_mean(np.mean(_standardised(factors) ** 2, axis=1, keepdims=True), 3)
+    )
     taper, ends = np.hanning(2 * span + 3)[1:-1], np.pad(factors, ((1, 1), (0, 0)), mode="edge")
     smoothed = _standardised(factors + 0.5 * (ends[:-2] + ends[2:]))
     # Regimes with their own weights differ in covariance; those that share them need the autoregression.
@@ -66,7 +72,7 @@ def segment(factors: np.ndarray, n_regimes: int, d: int, span: int, rng: np.rand
         (_autoregression(factors[:, :d], taper), _AUTOREGRESSION_RESTARTS),
     ]
     # Restarts see evenly spread stretches of a long series.
-    chosen = np.arange(len(factors)) // 100 % -(-len(factors) // _MOST_WINDOWS) == 0
+    chosen = evenly_spread(len(factors), _MOST_WINDOWS, 100)
     finalists = []
     for view, n_restarts in searches:
         results = [view.only(chosen).cluster(n_regimes, rng) for _ in range(n_restarts)]

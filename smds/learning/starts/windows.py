@@ -9,6 +9,7 @@ from smds.observations.checked import Observations
 _WIDTHS = (1, 2, 5, 10)  # bins
 _PROBE_BINS = 20_000  # enough to choose a width
 _FEWEST_SPIKES = 5  # with fewer, each spike is an outlier that could claim a regime for itself
+_CLEAR = 1.7  # times the largest strength that chance gives a factor
 _CLIP = 8.0  # standard deviations
 
 
@@ -18,8 +19,10 @@ class Windows:
     values: np.ndarray  # (window, units then features), standardised, zero where missing
     to_weights: np.ndarray  # for each channel, from these values to log rates or features
 
-    def per_bin(self, values: np.ndarray, n_bins: int) -> np.ndarray:
-        return values[np.minimum(np.arange(n_bins) // self.width, len(values) - 1)]
+    def n_factors(self) -> int:
+        """How many stand clear of chance, which the negative strengths show; two at least."""
+        strengths = np.linalg.eigvalsh(_signal_covariance(self.values, None))
+        return min(max(int(np.sum(strengths > _CLEAR * max(-strengths[0], 0.02))), 2), len(strengths))
 
     def loadings(self, d: int, weights: np.ndarray | None = None) -> np.ndarray:
         """(channel, d): the leading factors of what persists, among the windows with these weights."""
@@ -46,18 +49,49 @@ def best_windows(data: Observations) -> Windows:
     return _windows(data, max(widths, key=persistence, default=1))
 
 
-def _windows(data: Observations, width: int) -> Windows:
+def window_sums(data: Observations, width: int) -> tuple[np.ndarray, np.ndarray]:
+    """For each whole window and each unit, then feature: the sum of the values, and their number."""
     n_windows = data.n_bins // width
     counts = data.counts[: n_windows * width].reshape(n_windows, width, data.n_units)
     window, first_rows = np.unique(np.minimum(data.field_bins // width, n_windows - 1), return_index=True)
     observed = ~np.isnan(data.field_values)
     sums, n_observed = np.zeros((2, n_windows, data.n_units + data.n_features))
+    if data.log_gains is not None:
+        counts = counts * np.exp(-data.log_gains[: n_windows * width]).reshape(counts.shape)
     sums[:, : data.n_units] = counts.sum(axis=1, where=counts >= 0, dtype=float)
     n_observed[:, : data.n_units] = (counts >= 0).sum(axis=1)
     if len(window):
         sums[window, data.n_units :] = np.add.reduceat(np.where(observed, data.field_values, 0), first_rows)
         n_observed[window, data.n_units :] = np.add.reduceat(observed, first_rows, dtype=float)
+    return sums, n_observed
 
+
+def per_bin(by_window: np.ndarray, width: int, n_bins: int) -> np.ndarray:
+    return by_window[np.minimum(np.arange(n_bins) // width, len(by_window) - 1)]
+
+
+def block_means(by_bin: np.ndarray, width: int) -> np.ndarray:
+    """The means of a (bin, column) array over each whole window."""
+    return by_bin[: len(by_bin) // width * width].reshape(-1, width, by_bin.shape[1]).mean(axis=1)
+
+
+def running_mean(series: np.ndarray, span: int) -> np.ndarray:
+    """Along the first axis, with triangular weights that reach about `span` either side."""
+    index = np.arange(len(series))
+    start, stop = np.maximum(index - span // 2, 0), np.minimum(index + span // 2 + 1, len(series))
+    for _ in range(2):
+        totals = np.concatenate([np.zeros_like(series[:1]), series.cumsum(axis=0)])
+        series = (totals[stop] - totals[start]) / (stop - start)[:, None]
+    return series
+
+
+def evenly_spread(length: int, most: int, stretch: int) -> np.ndarray:
+    """A mask that keeps about `most` of so many steps, in stretches from all over them."""
+    return np.arange(length) // stretch % -(-length // most) == 0
+
+
+def _windows(data: Observations, width: int) -> Windows:
+    sums, n_observed = window_sums(data, width)
     centre = sums.sum(axis=0) / np.maximum(n_observed.sum(axis=0), 1)
     values = (sums - centre * n_observed) / np.maximum(n_observed, 1)
     values[:, np.flatnonzero(sums[:, : data.n_units].sum(axis=0) < _FEWEST_SPIKES)] = 0.0

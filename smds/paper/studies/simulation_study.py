@@ -37,6 +37,7 @@ def fit_systems(
     `model` has max_iter and field_noise for the paper's methods, or any settings for SMDS.
     """
     findings = Findings()
+    own = {name: value for name, value in model.items() if name != "dwell"}  # which describes the recordings
     for system in systems:
         study, name = system.attrs["study"], system["system"].item()
         truth, data = unpack(system)
@@ -50,9 +51,7 @@ def fit_systems(
                 if method == TRUE_MODEL:
                     fitted, n_iter = SMDS.from_parameters(truth, update="cubature"), None
                 else:
-                    settings = (
-                        {**model, **size} if method == OURS else paper_settings(method, **size, **model)
-                    )
+                    settings = {**own, **size} if method == OURS else paper_settings(method, **size, **model)
                     fitted = fit_once(models / name / method, seen.train, settings | start)
                     n_iter = fitted.n_iter_
                 _score(findings, labels | {"method": method, "n_iter": n_iter}, fitted, seen, data)

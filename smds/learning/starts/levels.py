@@ -1,0 +1,158 @@
+"""Guessing regimes from their levels: a hidden Markov model of the data's means over blocks of bins.
+
+Its states share one heavy-tailed covariance. So it cannot spend a state on bursts, artefacts or a stretch
+that merely varies more, and it finds directions with a gap in them however little variance they have.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from smds.inference.kernels.chain import chain_posterior
+from smds.learning.chains import sticky_transition
+from smds.learning.covariances import whitener
+from smds.learning.starts.windows import block_means, evenly_spread, running_mean, window_sums
+from smds.observations.checked import Observations
+
+BLOCKS_A_VISIT = 30  # that the search at each width expects
+FEWEST_BLOCKS = 30
+_DRIFT_BLOCKS = 10 * BLOCKS_A_VISIT  # what changes more slowly is drift
+_MOST_FACTORS, _BLOCKS_A_FACTOR = 25, 15
+_MOST_SEARCHED = 3000  # blocks
+_TAIL = 5.0  # degrees of freedom of Student's distribution
+_FLOOR = 1e-3  # of a variance, against the leading factor's
+_RESTARTS, _FINALISTS, _SWEEPS = 12, 4, 8
+_LABEL_ODDS = 50.0
+_LAG = 3  # blocks
+
+
+class Scatter(NamedTuple):
+    log_densities: np.ndarray  # (block, regime)
+    weights: np.ndarray  # (block, regime): small for an outlier
+    means: np.ndarray
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """The leading factors of the blocks' means, without drift."""
+
+    width: int
+    factors: np.ndarray
+    is_observed: np.ndarray
+    labelled: np.ndarray  # (block, regime): the share of the block that has each label
+
+    @classmethod
+    def of(cls, data: Observations, width: int, n_regimes: int) -> "Blocks":
+        values, is_observed = _standardised_means(data, width)
+        values -= running_mean(values, _DRIFT_BLOCKS)
+        n_factors = min(_MOST_FACTORS, max(n_regimes + 1, len(values) // _BLOCKS_A_FACTOR))
+        factors = values @ np.linalg.eigh(values.T @ values)[1][:, ::-1][:, :n_factors]
+        blocks = cls(
+            width, factors / (factors[:, 0].std() + 1e-12), is_observed, np.zeros((len(values), n_regimes))
+        )
+        if data.labels is None:
+            return blocks
+        return replace(blocks, labelled=block_means(data.labels, width))
+
+    def separation(self, prob: np.ndarray) -> float:
+        """How much better a block is predicted, from one a little earlier, given these regimes than none.
+
+        Levels that glide, as a slow latent's and drift do, are predicted as well without.
+        """
+        shares = prob - running_mean(prob, _DRIFT_BLOCKS) + prob.mean(axis=0)
+        residuals = self._regressed(self.factors, shares)[0]
+        given, alone = (
+            self._regressed(series[_LAG:], np.pad(series[:-_LAG], ((0, 0), (0, 1)), constant_values=1))[1]
+            for series in (residuals, self.factors)
+        )
+        return given - alone
+
+    def search(self, rng: np.random.Generator) -> Iterator[np.ndarray]:
+        """Local optima, as each block's regime probabilities, the best first."""
+        chosen, m = evenly_spread(len(self.factors), _MOST_SEARCHED, _DRIFT_BLOCKS), self.labelled.shape[1]
+        part = Blocks(self.width, self.factors[chosen], self.is_observed[chosen], self.labelled[chosen])
+        smooth = running_mean(part.factors, 3)
+        views = smooth, (persistent := _persistent(smooth, 3)), persistent[:, : m + 1]
+        starts = [_k_means(views[restart % len(views)], part.labelled, rng) for restart in range(_RESTARTS)]
+        for found, _ in sorted(map(part.refine, starts), key=lambda result: -round(result[1], 6))[
+            :_FINALISTS
+        ]:
+            prob = np.zeros(self.labelled.shape)
+            prob[chosen] = found
+            yield self.refine(prob)[0]
+
+    def refine(self, prob: np.ndarray) -> tuple[np.ndarray, float]:
+        """EM from these probabilities, in which a row of zeros is unknown. Also gives the log-likelihood."""
+        transition = sticky_transition(prob.shape[1], 1 - 1 / BLOCKS_A_VISIT)
+        is_first, factors, weights = np.arange(len(prob)) == 0, self.factors, prob * self.is_observed[:, None]
+        for _ in range(_SWEEPS):
+            scatter = self._scatter(factors, weights)
+            prob, score = chain_posterior(
+                scatter.log_densities + _LABEL_ODDS * self.labelled, transition, is_first
+            )
+            weights = prob * scatter.weights
+            # Taking drift out also took the slow part of the regimes' own levels. Put that back.
+            factors = self.factors + running_mean(prob - prob.mean(axis=0), _DRIFT_BLOCKS) @ scatter.means
+        return prob, score
+
+    def _regressed(self, targets: np.ndarray, inputs: np.ndarray) -> tuple[np.ndarray, float]:
+        """The residuals of a robust regression of the last blocks, and their mean log density."""
+        seen = self.is_observed[-len(targets) :, None]
+        weights = 1.0 * seen
+        for _ in range(4):
+            moments = inputs.T @ (weights * inputs) + 1e-6 * np.eye(inputs.shape[1])
+            residuals = targets - inputs @ np.linalg.solve(moments, inputs.T @ (weights * targets))
+            log_densities, weights, _ = self._scatter(residuals, weights)
+        return residuals, log_densities.sum() / max(seen.sum(), 1)
+
+    def _scatter(self, values: np.ndarray, weights: np.ndarray) -> Scatter:
+        """One step toward Student distributions with a mean for each column of `weights`."""
+        size, totals = values.shape[1], weights.sum(axis=0)
+        means = weights.T @ values / (totals[:, None] + 1e-3)
+        spread = (values.T * weights.sum(axis=1)) @ values - (means.T * totals) @ means
+        root = np.linalg.cholesky(spread / max(totals.sum(), 1) + _FLOOR * np.eye(size))
+        inverse = np.linalg.inv(root).T
+        white, centres = values @ inverse, means @ inverse
+        distances = (
+            np.einsum("tk,tk->t", white, white)[:, None] - 2 * white @ centres.T + np.sum(centres**2, axis=1)
+        )
+        log_densities = -np.log(np.diag(root)).sum() - 0.5 * (_TAIL + size) * np.log1p(distances / _TAIL)
+        seen = self.is_observed[-len(values) :, None]
+        return Scatter(seen * log_densities, seen * (_TAIL + size) / (_TAIL + distances), means)
+
+
+def _standardised_means(data: Observations, width: int) -> tuple[np.ndarray, np.ndarray]:
+    """(block, channel) values with 0 where missing, and whether a block has any."""
+    sums, n_observed = (part[:, : part.shape[1] - data.n_guides] for part in window_sums(data, width))
+    values, observed, n = sums / np.maximum(n_observed, 1), n_observed > 0, data.n_units
+    values[:, :n] = np.sqrt(width * values[:, :n] + 3 / 8)  # Anscombe's: Poisson noise becomes about ½
+    n_blocks = np.maximum(observed.sum(axis=0), 1)
+    values = observed * (values - values.sum(axis=0, where=observed) / n_blocks)
+    least = np.where(
+        np.arange(values.shape[1]) < n, 0.5, 1e-9
+    )  # so a unit that rarely fires counts for little
+    return values / np.maximum(np.sqrt(np.sum(values**2, axis=0) / n_blocks), least), np.asarray(
+        observed.any(axis=1)
+    )
+
+
+def _persistent(series: np.ndarray, lag: int) -> np.ndarray:
+    """Uncorrelated combinations, each scaled by its autocorrelation, the most persistent first."""
+    white = series @ whitener(series.T @ series / len(series) + _FLOOR * np.eye(series.shape[1]))
+    lagged = white[lag:].T @ white[:-lag] / len(white)
+    persistence, directions = np.linalg.eigh(lagged + lagged.T)
+    return (white @ directions * np.maximum(persistence, 0))[:, ::-1]
+
+
+def _k_means(points: np.ndarray, labelled: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """One-hot clusters. One that has labelled points starts at their mean, and keeps them."""
+    m = labelled.shape[1]
+    centres, members = points[rng.integers(len(points), size=m)], labelled
+    for _ in range(10):
+        sizes = members.sum(axis=0)[:, None]
+        centres = np.where(sizes > 0, members.T @ points / np.maximum(sizes, 1e-9), centres)
+        nearest = np.argmin(np.sum(centres**2, axis=1) - 2 * points @ centres.T, axis=1)
+        members = np.where(labelled.any(axis=1, keepdims=True), labelled, np.eye(m)[nearest])
+    return members

@@ -1,0 +1,109 @@
+"""A small model, briefly fitted to a part of the data, with which to try out guesses at the regimes."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from smds.inference.engine import Engine
+from smds.inference.kernels.filtering import MOST_AGAINST
+from smds.inference.team import Team, Threads
+from smds.learning.chains import sticky_transition
+from smds.learning.fit_settings import FitSettings
+from smds.learning.ordering import with_regimes
+from smds.learning.starts.factors import factor_start
+from smds.learning.starts.guesses import Guess
+from smds.learning.starts.weighing import regime_evidence
+from smds.learning.starts.windows import best_windows, evenly_spread
+from smds.learning.step import expect, maximise
+from smds.observations.checked import Observations
+from smds.parameters import Parameters
+
+_LATENTS = 4
+_MOST_BINS, _STRETCH = 24_000, 2000
+_COMMON_ITERATIONS, _HELD_ITERATIONS, _FREE_ITERATIONS = 10, 3, 5
+_WARY = 0.1  # the trust with which the filter gathers evidence that is yet to be weighed
+
+
+class Pilot:
+    def __init__(
+        self,
+        data: Observations,
+        threads: Threads,
+        settings: FitSettings,
+        field_trust: np.ndarray,
+        seed: list[int],
+    ) -> None:
+        self._data, self._threads, self._field_trust, self._seed = data, threads, field_trust, seed
+        self._settings = replace(
+            settings,
+            n_latents=min(settings.n_latents, _LATENTS),
+            update="moment",
+            field_noise="diagonal",
+            priors=True,
+        )
+        self._probed = evenly_spread(data.n_bins, _MOST_BINS, _STRETCH)
+        self._team = Team(data.only(self._probed), threads)
+        self._windows = best_windows(self._team.data)
+        self._common = self._trained(self._team, self._start(None), None, _COMMON_ITERATIONS)
+        self._baseline = np.concatenate(
+            self._log_likelihoods(self._trained(self._team, self._common, None, _HELD_ITERATIONS))
+        )
+
+    def held(self, guess: Guess) -> float:
+        """The gain in log-likelihood a bin over one regime, from copies of it that are given the guess."""
+        p = self._trained(self._team, self._copies(), self._part(guess).holds(), _HELD_ITERATIONS)
+        expect(self._team, p, self._settings)
+        return self._gain(
+            np.sum(batch.beliefs.prob * batch.log_likelihoods.by_regime, axis=1)
+            for batch in self._team.batches
+        )
+
+    def free(self, guess: Guess) -> tuple[Parameters, float]:
+        """A fit from each guessed regime's own factors soon let go, and its gain, switches and all."""
+        part = self._part(guess)
+        p = self._trained(self._team, self._start(part), part.leanings(), _HELD_ITERATIONS + 1)
+        p = self._trained(self._team, p, None, _FREE_ITERATIONS)
+        return p, self._gain(self._log_likelihoods(p))
+
+    def taught(self) -> Parameters:
+        """From copies of one regime, fitted to the labelled bins alone."""
+        assert self._data.labels is not None
+        chosen = self._data.labels.sum(axis=1) > 0
+        chosen[chosen] = evenly_spread(int(chosen.sum()), _MOST_BINS, _STRETCH)
+        return self._trained(
+            Team(self._data.only(chosen), self._threads), self._copies(), None, 2 * _HELD_ITERATIONS
+        )
+
+    def evidence(self, p: Parameters, trust: float = _WARY) -> np.ndarray:
+        """`regime_evidence` for all of the data."""
+        engine = Engine(replace(p, regime_trust=np.array(trust)), self._settings.update, self._settings.tau)
+        return regime_evidence(Team(self._data, self._threads), engine)
+
+    def _part(self, guess: Guess) -> Guess:
+        return guess._replace(prob=guess.prob[self._probed])
+
+    def _start(self, guess: Guess | None) -> Parameters:
+        settings = self._settings if guess else replace(self._settings, n_regimes=1)
+        start = factor_start(self._team.data, self._windows, guess, settings, self._seed)
+        return replace(start, field_trust=self._field_trust)
+
+    def _copies(self) -> Parameters:
+        m = self._settings.n_regimes
+        return with_regimes(self._common, np.zeros(m, int), sticky_transition(m, 0.99))
+
+    def _trained(self, team: Team, p: Parameters, hints: np.ndarray | None, n_iterations: int) -> Parameters:
+        team.set_hints(hints, labelled=p.n_regimes > 1)
+        for _ in range(n_iterations):
+            p = maximise(team, p, expect(team, p, self._settings).sums, self._settings)
+        return p
+
+    def _log_likelihoods(self, p: Parameters) -> list[np.ndarray]:
+        model = Engine(p, self._settings.update, self._settings.tau).model
+        self._team.map(lambda batch: batch.filter(model))
+        return [batch.log_likelihoods.total for batch in self._team.batches]
+
+    def _gain(self, by_batch: Iterable[np.ndarray]) -> float:
+        return float(
+            np.clip(np.concatenate([*by_batch]) - self._baseline, -MOST_AGAINST, MOST_AGAINST).mean()
+        )
