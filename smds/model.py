@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from smds.analysis.regimes_and_modes import mode_table, regime_table, suspect_dwell
+from smds.analysis.regimes_and_modes import mode_table, regime_table
 from smds.analysis.sampling import Seed, sample
 from smds.checks.notices import warn_set_aside, warn_short_visits, warn_unconverged
 from smds.checks.values import check_whole
@@ -18,6 +18,7 @@ from smds.inference.held_out import predictive_log_likelihoods
 from smds.learning.em import fell_short, learn
 from smds.learning.estimator import check_setting_names, estimator_tags
 from smds.learning.fit_settings import FitSettings
+from smds.learning.habits.doubtful_regimes import suspect_dwell
 from smds.observations.checked import Observations, check_orientation, read_observations
 from smds.observations.labelling import labelled
 from smds.observations.regime_labels import Labels, with_labels

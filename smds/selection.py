@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from tqdm.auto import tqdm
 
-from smds.analysis.regimes_and_modes import has_doubtful_regime
 from smds.checks.notices import warn_set_aside, warn_unconverged
 from smds.inference.engine import Engine
 from smds.inference.held_out import predictive_log_likelihoods
 from smds.learning.em import fell_short, learn
+from smds.learning.habits.doubtful_regimes import has_doubtful_regime
 from smds.model import SMDS, settings_of, unfitted_copy
 from smds.observations.checked import check_orientation, read_observations
 from smds.observations.trials import Data, Recordings

@@ -103,13 +103,14 @@ class Batch:
         return cov
 
     def rate_sums(
-        self, coefficients: np.ndarray, burstiness: np.ndarray, all_terms: bool
+        self, coefficients: np.ndarray, all_terms: bool, burstiness: np.ndarray | None = None
     ) -> tuple[np.ndarray, ...]:
         """The three sums of `add_rate_sums`; unless `all_terms`, just the total rate."""
         (_, m, d, _), n_units = self.beliefs.cov.shape, self.counts.shape[1]
         rates = blank(m, n_terms(d)[1] if all_terms else 1, n_units)
         counts = blank(m, 1 + d if all_terms else 0, n_units)
-        scores, work = blank(m, 2 if all_terms else 0, n_units), rate_workspace(d, n_units)
+        scores, work = blank(m, 0 if burstiness is None else 2, n_units), rate_workspace(d, n_units)
+        burstiness = blank(m, n_units) if burstiness is None else burstiness
         for start, stop in self._spans():
             add_rate_sums(
                 rates, counts, scores, coefficients, burstiness, self.beliefs, self.spikes, start, stop, work

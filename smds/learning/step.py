@@ -36,7 +36,7 @@ def maximise(team: Team, old: Parameters, sums: StateSums, settings: FitSettings
     # The precision of one pseudo-observation, on weights that act on this state.
     unit_precision = priors.state_moment(sums) * settings.priors
     if old.n_units:
-        rates = rate_sums(team, old, shared)
+        rates = rate_sums(team, old, shared, settings.uses("dispersion"))
         new |= estimate_spike_model(team, old, rates, priors.SPIKE_PRECISION * unit_precision)
         if settings.uses("dispersion"):
             new |= estimate_dispersion(old, rates)

@@ -18,9 +18,9 @@ def labels(tmp_path, text, encoding="utf-8"):
     "text",
     [
         "start,stop,regime\n1000,1001.5,wake\n1002.5,1003.5,REM\n",
-        "Rat 7\r\n\r\nStart (s);End (s);State;Notes\r\n1002,5;1003,5;REM;sure\r\n1000;1001,5;wake;\r\n;;;\r\n",
-        "stage\tonset_ms\toffset_ms\n wake \t1000000\t1001500\nREM\t1002500\t1003500\n?\t1003500\t1004000\n",
-        "start_time,stop_time,label\n0:16:40,0:16:41,wake\n0:16:41,0:16:41.5,Wake\n0:16:42.5,0:16:43.5,REM\n",
+        "Rat 7\r\n\r\nStart (s);End (s);State;Notes\r\n1002,5;1003,5;REM;ok\r\n1000;1001,5;wake;\r\n;;;\r\n",
+        "stage\tonset_ms\toffset_ms\n wake \t1000000\t1001500\nREM\t1002500\t1003500\n?\t0\t1004000\n",
+        "start_time,end,label\n0:16:40,0:16:41,wake\n0:16:41,0:16:41.5,Wake\n0:16:42.5,0:16:43.5,REM\n",
         'start,stop,regime\n"1,000","1,001.5",wake\n1.0025e3,1003.5,REM\n1001.5,1002.5,\n',
         "start;stop;regime\n1.000;1.001,5;wake\n1\u00a0002,5;1\u00a0003,5;REM\n",
         "start;stop;regime\n1000.000;1001.500;wake\n1002.500;1003.500;REM\n",

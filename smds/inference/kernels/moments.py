@@ -6,6 +6,7 @@ from smds.inference.kernels.dispersion import burstiness_score, expected_bursts
 from smds.inference.kernels.filtering import Beliefs
 from smds.inference.kernels.spikes import SpikeRows
 from smds.inference.primitives.compiler import inlined, kernel
+from smds.inference.primitives.elementwise import Vector
 from smds.inference.primitives.linalg import (
     Array,
     add_moment,
@@ -60,6 +61,17 @@ def _write_terms(out: Array, mean: Array, cov: Array, with_squares: bool) -> Non
         at += a + 1
 
 
+@inlined
+def _discounted(
+    sums: Array, c: int, count: Vector, rate: Vector, burstiness: Vector, weight: float
+) -> Vector:
+    """Add γ s and γ s², where s is `burstiness_score`. Returns the expected bursts times their mean size."""
+    score = where_less(count, 1e300, burstiness_score(count, rate, burstiness), 0.0)
+    store(sums, (0, c), load(sums, (0, c)) + weight * score)
+    store(sums, (1, c), load(sums, (1, c)) + weight * score * score)
+    return where_less(burstiness, 1e-12, count, expected_bursts(count, rate, burstiness) / (1.0 - burstiness))
+
+
 @kernel
 def add_rate_sums(
     rate_sums: Array,
@@ -76,8 +88,7 @@ def add_rate_sums(
     """Add Σ γ E[λ] terms and Σ γ n terms, where log E[λ] = termsᵀ coefficients and γ = P(regime).
 
     These arrays are (regime, term, unit); each sum takes as many terms as it has room for.
-    For a bursty unit, n is its expected bursts times their mean size.
-    The two terms of `score_sums` are Σ γ s and Σ γ s², where s is `burstiness_score`.
+    `score_sums` has no terms if all units are Poisson, and else those of `_discounted`.
     """
     with_squares = rate_sums.shape[1] > coefficients.shape[1]
     for first in range(start, stop, _BLOCK):
@@ -102,15 +113,9 @@ def add_rate_sums(
                     count, rate = load(work.counts, (i, c)), load(rates, (i, c))
                     observed_weight = where_less(count, 1e300, weight, 0.0)  # NaN is not less
                     store(rates, (i, c), observed_weight * rate)
-                    bursty = load(burstiness, (j, c))
-                    working = where_less(
-                        bursty, 1e-12, count, expected_bursts(count, rate, bursty) / (1.0 - bursty)
-                    )
-                    store(weighted_counts, (i, c), where_less(count, 1e300, weight * working, 0.0))
                     if score_sums.shape[1]:
-                        score = where_less(count, 1e300, burstiness_score(count, rate, bursty), 0.0)
-                        store(score_sums, (j, 0, c), load(score_sums, (j, 0, c)) + weight * score)
-                        store(score_sums, (j, 1, c), load(score_sums, (j, 1, c)) + weight * score * score)
+                        count = _discounted(score_sums[j], c, count, rate, load(burstiness, (j, c)), weight)
+                    store(weighted_counts, (i, c), where_less(count, 1e300, weight * count, 0.0))
             multiply_add(rate_sums[j], rate_sums[j], terms.T, rates)
             multiply_add(count_sums[j], count_sums[j], terms.T, weighted_counts)
 

@@ -43,13 +43,17 @@ def noise_memory(data: Observations) -> NoiseMemory:
 def whitened(data: Observations, found: NoiseMemory) -> tuple[Observations, np.ndarray, np.ndarray]:
     """The fields without their memory, and standardised again.
 
-    Also gives, for each feature, what it was divided by, and Σ log(dz/dy) of `recall_fields`.
+    Also gives, for each feature, what it was divided by, and Σ log(d new value / d old one).
     """
     values, log_jacobians = data.field_values.copy(), np.zeros(data.field_values.shape)
     no_drift, past = np.zeros(data.n_features), blank_past(data.n_features)
     recall_fields(values, values[:0], log_jacobians, past, field_gaps(data), *found, no_drift, no_drift)
     scale = np.sqrt(np.nanmean(values**2, axis=0))
-    return replace(data, field_values=values / scale), scale, log_jacobians.sum(axis=0)
+    return (
+        replace(data, field_values=values / scale),
+        scale,
+        log_jacobians.sum(axis=0) - np.sum(~np.isnan(values), axis=0) * np.log(scale),
+    )
 
 
 def field_trust(whitened: np.ndarray, has_memory: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ import numpy as np
 
 from smds.inference.kernels.dispersion import burstiness
 from smds.inference.kernels.moments import n_terms
-from smds.inference.primitives.padding import blank, padded
+from smds.inference.primitives.padding import padded
 from smds.inference.team import Team
 from smds.learning.covariances import regress
 from smds.parameters import LEAST_DISPERSION, MOST_DISPERSION, Parameters
@@ -36,16 +36,15 @@ class RateSums(NamedTuple):
     mean: np.ndarray  # of μ
     spread: np.ndarray  # the covariance of μ
     uncertainty: np.ndarray  # the mean of Λ
-    score: np.ndarray  # Σ γ ∂ log p(nₜ) / ∂ burstiness
-    squared_score: np.ndarray
+    scores: np.ndarray  # Σ γ s and Σ γ s², where s = ∂ log p(nₜ) / ∂ burstiness; neither without dispersion
 
 
-def rate_sums(team: Team, parameters: Parameters, shared: bool) -> RateSums:
+def rate_sums(team: Team, parameters: Parameters, shared: bool, dispersed: bool) -> RateSums:
     d, coefficients = parameters.n_latents, _coefficients(parameters.spike_bias, parameters.spike_weights)
-    bursty = padded(burstiness(parameters.spike_dispersion))
+    bursty = padded(burstiness(parameters.spike_dispersion)) if dispersed else None
     rates, counts, scores = (
         _pooled(part, shared).mT
-        for part in team.sum(lambda batch: batch.rate_sums(coefficients, bursty, True))
+        for part in team.sum(lambda batch: batch.rate_sums(coefficients, True, bursty))
     )
     means = rates / np.maximum(rates[..., :1], 1e-290)
     mean, linear = means[..., 1 : 1 + d], n_terms(d)[0]
@@ -57,8 +56,7 @@ def rate_sums(team: Team, parameters: Parameters, shared: bool) -> RateSums:
         mean=mean,
         spread=spread,
         uncertainty=_unpacked(means[..., 1 + d : linear], d),
-        score=scores[..., 0],
-        squared_score=scores[..., 1],
+        scores=scores,
     )
 
 
@@ -119,8 +117,10 @@ def estimate_dispersion(old: Parameters, sums: RateSums) -> dict[str, np.ndarray
     weights, bursty = old.spike_weights[:n_sets], burstiness(old.spike_dispersion[:n_sets])
     # The score was taken at the expected rate, which has already moved toward each count.
     log_rate_variance = np.minimum(np.sum(weights * _apply(sums.uncertainty, weights), axis=-1), 1.0)
-    score = sums.score + (1 - bursty) * log_rate_variance * sums.n_spikes - _POISSON_PRECISION * bursty
-    information, reach = sums.squared_score + _POISSON_PRECISION, _LONGEST_STEP * (1 - bursty)
+    score = (
+        sums.scores[..., 0] + (1 - bursty) * log_rate_variance * sums.n_spikes - _POISSON_PRECISION * bursty
+    )
+    information, reach = sums.scores[..., 1] + _POISSON_PRECISION, _LONGEST_STEP * (1 - bursty)
     margin = _STANDARD_ERRORS / np.sqrt(information)
     target = bursty + score / information
     target -= target.clip(-margin, margin)
@@ -134,10 +134,7 @@ def estimate_dispersion(old: Parameters, sums: RateSums) -> dict[str, np.ndarray
 def _total_rate(team: Team, n_regimes: int, bias: np.ndarray, weights: np.ndarray) -> np.ndarray:
     repeats = n_regimes // len(bias)
     coefficients = _coefficients(bias.repeat(repeats, axis=0), weights.repeat(repeats, axis=0))
-    poisson = blank(n_regimes, bias.shape[1])
-    return _pooled(team.sum(lambda batch: batch.rate_sums(coefficients, poisson, False))[0], repeats > 1)[
-        :, 0
-    ]
+    return _pooled(team.sum(lambda batch: batch.rate_sums(coefficients, False))[0], repeats > 1)[:, 0]
 
 
 def _coefficients(bias: np.ndarray, weights: np.ndarray) -> np.ndarray:

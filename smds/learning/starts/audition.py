@@ -28,8 +28,7 @@ _EXCESS_COST = 40.0  # this much log-likelihood, in all at most half of the gain
 
 def best_guess(screened: Screened, settings: FitSettings, seed: list[int], threads: Threads) -> Guess:
     data, dwell = screened.data, settings.dwell_bins
-    time_scale: float | None
-    steady = data
+    steady, time_scale = data, dwell
     if settings.uses("drift"):
         start, everywhere = random_start(data, settings, seed), np.ones((data.n_bins, 1))
         steady = prepare(with_drift(start, data, everywhere, dwell or data.n_bins / _USUAL_VISITS), data).data
@@ -39,7 +38,6 @@ def best_guess(screened: Screened, settings: FitSettings, seed: list[int], threa
         time_scale = dwell or Guess(data.labels[data.labels.any(axis=1)]).dwell
         by_dynamics, leveled = _taught_guesses(Team(steady, threads), pilot, time_scale)
     else:
-        time_scale = dwell
         by_dynamics = by_covariance(steady, settings, np.random.default_rng([*seed, 3]))
         leveled = (
             by_levels(data, settings, np.random.default_rng([*seed, 4])) if settings.seeks_levels else []
@@ -61,9 +59,8 @@ def best_guess(screened: Screened, settings: FitSettings, seed: list[int], threa
         at_own_scale = max(guess.separation for guess in [rival, *judged([rival], data, None)])
         beyond_chance = _CLARITY * (at_own_scale - _CHANCE_SEPARATION)
         # Its switches were not chosen to suit the likelihood, so it pays for only half of them.
-        if _merit(rival, rivals_gain - rival.switch_cost / 2, dwell, beyond_chance) > _merit(
-            best, gain, dwell, 0
-        ):
+        rivals_gain -= rival.switch_cost / 2
+        if _merit(rival, rivals_gain, dwell, beyond_chance) > _merit(best, gain, dwell, 0):
             return rival
     # The first guess has seen more factors than the pilot has latents.
     return best if best.is_held else best._replace(prob=(best.prob + by_dynamics.prob) / 2)

@@ -19,7 +19,7 @@ from smds.learning.step import expect, maximise
 from smds.observations.checked import Observations
 from smds.parameters import Parameters
 
-_LATENTS = 4
+_LATENTS = 4  # even if the model has fewer, or any guess would gain by standing in for a missing latent
 _MOST_BINS, _STRETCH = 24_000, 2000
 _COMMON_ITERATIONS, _HELD_ITERATIONS, _FREE_ITERATIONS = 10, 3, 5
 _WARY = 0.1  # the trust with which the filter gathers evidence that is yet to be weighed
@@ -37,7 +37,7 @@ class Pilot:
         self._data, self._threads, self._field_trust, self._seed = data, threads, field_trust, seed
         self._settings = replace(
             settings,
-            n_latents=min(settings.n_latents, _LATENTS),
+            n_latents=_LATENTS,
             update="moment",
             field_noise="diagonal",
             priors=True,

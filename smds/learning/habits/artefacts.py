@@ -1,0 +1,84 @@
+"""Values and features that no model could explain."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from smds.checks.notices import describe
+from smds.inference.gate import MAX_COUNT
+
+_ARTEFACT_RANGES = 12.0  # of the 10–90 % range, from the median: 31 standard deviations of a normal
+_FLAT_SAMPLES = 20  # identical samples in a row
+_SCALE_LIMIT = 1e100  # beyond this, variances leave the range of floats
+
+
+def standardise_all(
+    columns: np.ndarray, n_neural: int, feature: Callable[[int], str]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[str]]:
+    """Clean and standardise in place. Returns each feature's centre, scale and usefulness, and notes."""
+    centre, scale = np.zeros(len(columns)), np.ones(len(columns))
+    troubles: dict[str, np.ndarray] = {}
+    kept_features, seen = np.zeros(len(columns), bool), set()
+    for f, column in enumerate(columns):
+        is_guide = f >= n_neural  # behaviour may well be flat for long, or have heavy tails
+        found = [] if is_guide else _clean(column)
+        centre[f], scale[f], fault = _standardise(column, "the behaviour" if is_guide else feature(f))
+        signature = hash((np.round(np.nan_to_num(column, nan=1e9), 7) + 0.0).tobytes())
+        if not fault and signature in seen and np.count_nonzero(~np.isnan(column)) > 2:
+            fault = "a copy of another feature"
+        seen.add(signature)
+        kept_features[f] = not fault
+        for trouble in [fault] if fault and not is_guide else found:
+            troubles.setdefault(trouble, np.zeros(len(columns), bool))[f] = True
+    notes = [note for trouble, affected in troubles.items() for note in describe(affected, feature, trouble)]
+    return centre, scale, kept_features, notes
+
+
+def without_bursts(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    ceilings = np.full(counts.shape[1], np.inf)
+    for c in np.flatnonzero((counts > 30).any(axis=0)):
+        usual = np.quantile(np.append(counts[counts[:, c] > 0, c], 1), 0.9, method="lower")
+        ceilings[c] = min(20 + 10 * usual, MAX_COUNT)
+    bursts = counts > ceilings
+    return np.where(bursts, np.nan, counts) if bursts.any() else counts, bursts.sum(axis=0) > 0
+
+
+def _clean(column: np.ndarray) -> list[str]:
+    """Turn unusable samples into NaN in place, and say which kinds there were."""
+    infinite = np.isinf(column)
+    column[infinite] = np.nan
+    found = ["infinite values"] if infinite.any() else []
+    sampled = np.flatnonzero(~np.isnan(column))
+    values = column[sampled]
+    if not len(values) or values.min() == values.max():
+        return found
+
+    run = np.cumsum(np.append(True, values[1:] != values[:-1]))
+    flat = np.bincount(run)[run] >= _FLAT_SAMPLES
+    if flat.any() and not flat.all():
+        column[sampled[flat]] = np.nan
+        sampled, values = sampled[~flat], values[~flat]
+        found.append("flat stretches")
+    low, median, high = np.quantile(values, (0.1, 0.5, 0.9), method="nearest")
+    with np.errstate(over="ignore"):
+        wild = np.abs(values - median) > _ARTEFACT_RANGES * (high - low)
+    if high > low and wild.any():
+        column[sampled[wild]] = np.nan
+        found.append("artefacts")
+    return found
+
+
+def _standardise(column: np.ndarray, name: str) -> tuple[float, float, str | None]:
+    """Standardise in place. Returns the centre, the scale, and why the feature is of no use, if so."""
+    values = column[~np.isnan(column)]
+    if not len(values):
+        return 0.0, 1.0, "no finite values"
+    size = np.abs(values).max()
+    if size and not 1 / _SCALE_LIMIT < size < _SCALE_LIMIT:
+        raise ValueError(f"The values of {name} reach {size:g}. Rescale it to between 1e-100 and 1e100.")
+    centre, scale = values.mean(), values.std()
+    if np.ptp(values) <= 8 * np.spacing(size):
+        return centre, size or 1.0, "flat"
+    column -= centre
+    column /= scale
+    return centre, scale, None
