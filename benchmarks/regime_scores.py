@@ -1,0 +1,44 @@
+"""How found regimes compare with scored states, and a table of results that a run can add to."""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import linear_sum_assignment
+
+
+def relabelled(found: np.ndarray, true: np.ndarray) -> np.ndarray:
+    """The found regimes, numbered so that the balanced accuracy is highest."""
+    size = max(found.max(), true.max()) + 1
+    recalls = [np.bincount(found[true == j], minlength=size) / max(np.sum(true == j), 1) for j in range(size)]
+    return np.argsort(linear_sum_assignment(recalls, maximize=True)[1])[found]
+
+
+def balanced_accuracy(found: np.ndarray, true: np.ndarray) -> float:
+    return float(np.mean([np.mean(found[true == j] == j) for j in np.unique(true)]))
+
+
+def n_visits(regimes: np.ndarray) -> int:
+    return 1 + np.count_nonzero(np.diff(regimes))
+
+
+def median_delay(found: np.ndarray, true: np.ndarray) -> float:
+    """Bins from a true switch until its regime is first reported. A missed visit counts with its length."""
+    starts = np.flatnonzero(np.diff(true)) + 1
+    hits = np.split(found == true, starts)[1:]
+    return float(np.median([visit.argmax() if visit.any() else len(visit) for visit in hits]))
+
+
+def completed(path: Path, work: Callable[..., dict], jobs: Iterable[dict]) -> pd.DataFrame:
+    """A row for each job, with its keywords and its result. Those already in the file are not run again."""
+    rows = pd.read_csv(path).to_dict("records") if path.exists() else []
+    waiting = [job for job in jobs if not any(job.items() <= row.items() for row in rows)]
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with ProcessPoolExecutor() as pool:
+        futures = {pool.submit(work, **job): job for job in waiting}
+        for future in as_completed(futures):
+            rows.append(futures[future] | future.result())
+            pd.DataFrame(rows).sort_values(list(futures[future])).round(4).to_csv(path, index=False)
+    return pd.read_csv(path)
