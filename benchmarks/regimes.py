@@ -5,6 +5,7 @@ python benchmarks/regimes.py FOLDER_OF_RECORDINGS OUTPUT_FOLDER
 A second run takes up where the first stopped, so use a new folder after a change.
 """
 
+import logging
 import sys
 import time
 import warnings
@@ -164,4 +165,5 @@ def main(folder: Path, output: Path) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
+    logging.getLogger("hmmlearn").setLevel(logging.ERROR)
     main(*map(Path, sys.argv[1:]))

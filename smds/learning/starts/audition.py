@@ -16,14 +16,14 @@ from smds.learning.starts.pilot import Pilot
 from smds.learning.starts.random_start import random_start
 from smds.learning.starts.weighing import at_time_scale, budgeted, cue_evidence, decoded, level_cues
 
-_LEVEL_GUESSES = 6
+_LEVEL_GUESSES, _BEST_SEPARATED = 8, 3
 _BASE_SEPARATION = 0.25  # what a gain in likelihood is worth without any
 _CHANCE_SEPARATION = 0.6  # the most that slow latents and the skew of counts were seen to give a guess
 _CLARITY = 3.0  # the worth of separation beyond that, against a guess by covariance
 _FEWEST_SAMPLES, _FLICKER_WORTH = 10, 0.25  # visits with fewer are suspect, unless they were expected
 _USUAL_VISITS = 40  # in a recording, where nothing says otherwise, to tell drift from regimes
-_SPARE_VISITS = 2.0  # times as many as expected; each further one costs
-_EXCESS_COST = 40.0  # this much log-likelihood, in all at most half of the gain
+_SPARE_VISITS = 1.5  # times as many as expected; each further one costs
+_EXCESS_COST = 60.0  # this much log-likelihood, in all at most half of the gain
 
 
 def best_guess(screened: Screened, settings: FitSettings, seed: list[int], threads: Threads) -> Guess:
@@ -51,11 +51,8 @@ def best_guess(screened: Screened, settings: FitSettings, seed: list[int], threa
     elif not time_scale and best.dwell < _FEWEST_SAMPLES * max(finest_width(data), 2):
         gain *= _FLICKER_WORTH
 
-    guesses = leveled[:_LEVEL_GUESSES] if settings.seeks_levels else []
-    if trials := [(guess, _within_expectation(pilot.held(guess), guess, dwell)) for guess in guesses]:
-        rival, rivals_gain = max(
-            trials, key=lambda trial: _merit(trial[0], trial[1], dwell, trial[0].separation)
-        )
+    if settings.seeks_levels and leveled:
+        rival, rivals_gain = _best_by_levels(leveled[:_LEVEL_GUESSES], pilot, dwell)
         at_own_scale = max(guess.separation for guess in [rival, *judged([rival], data, None)])
         beyond_chance = _CLARITY * (at_own_scale - _CHANCE_SEPARATION)
         # Its switches were not chosen to suit the likelihood, so it pays for only half of them.
@@ -64,6 +61,17 @@ def best_guess(screened: Screened, settings: FitSettings, seed: list[int], threa
             return rival
     # The first guess has seen more factors than the pilot has latents.
     return best if best.is_held else best._replace(prob=(best.prob + by_dynamics.prob) / 2)
+
+
+def _best_by_levels(guesses: list[Guess], pilot: Pilot, dwell: float | None) -> tuple[Guess, float]:
+    """The guess and its gain. One that gains more than the best separated do is taken to soak up misfit."""
+    gains = np.array([pilot.held(guess) for guess in guesses])
+    merits = [
+        _merit(guess, _within_expectation(gain, guess, dwell), dwell, guess.separation)
+        for guess, gain in zip(guesses, np.minimum(gains, gains[:_BEST_SEPARATED].max()), strict=True)
+    ]
+    best = int(np.argmax(merits))
+    return guesses[best], gains[best]
 
 
 def _merit(guess: Guess, gain: float, dwell: float | None, separation: float) -> float:

@@ -18,6 +18,9 @@ _FEWEST_SPIKES = 1.5  # of a usual unit in a block; with fewer, the mere zeros w
 _MOST_BLOCKS = 40_000
 _EVIDENCE_BINS = 30  # either side of a window, when guessing its regime by covariance
 _SAME = 0.85  # the agreement above which two guesses are one
+_MOST_OF_A_WIDTH = 2
+_FLICKER_BLOCKS = 5  # a longer visit is kept even if the expected dwell is far longer, as that is rough
+_FEWEST_JUDGED = 40  # samples in a visit; over fewer, smooth features hide any separation
 _HOLD = 30.0  # log-odds a bin, against a regime that a guess rules out
 _TOO_SLOW = 5.0  # times the expected dwell
 _FEWEST_VISITS = 2  # to each regime, where no dwell is expected
@@ -82,14 +85,16 @@ def judged(guesses: list[Guess], data: Observations, dwell: float | None) -> lis
     blocks_of, rated = cache(lambda width, m: Blocks.of(data, width, m)), []
     for guess in guesses if data.n_bins >= FEWEST_BLOCKS else []:
         part, m = part_of_a_visit(data, dwell or guess.dwell), guess.prob.shape[1]
-        prob = np.eye(m)[running_mean(guess.prob, part).argmax(axis=1)]
+        prob = np.eye(m)[running_mean(guess.prob, min(part, _FLICKER_BLOCKS * guess.width)).argmax(axis=1)]
         if prob.any(axis=0).all():
+            width = max(part, part_of_a_visit(data, _FEWEST_JUDGED * finest_width(data)))
             rated.append(
-                Guess(prob, guess.width, True, blocks_of(part, m).separation(block_means(prob, part)))
+                Guess(prob, guess.width, True, blocks_of(width, m).separation(block_means(prob, width)))
             )
     distinct: list[Guess] = []
     for guess in sorted(rated, key=lambda guess: -round(guess.separation * guess.recurrence(dwell), 6)):
-        if all(_agreement(guess, other) < _SAME for other in distinct):
+        has_room = sum(other.width == guess.width for other in distinct) < _MOST_OF_A_WIDTH
+        if has_room and all(_agreement(guess, other) < _SAME for other in distinct):
             distinct.append(guess)
     return distinct
 

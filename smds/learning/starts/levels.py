@@ -6,6 +6,7 @@ that merely varies more, and it finds directions with a gap in them however litt
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,8 @@ _MOST_FACTORS, _BLOCKS_A_FACTOR = 25, 15
 _MOST_SEARCHED = 3000  # blocks
 _TAIL = 5.0  # degrees of freedom of Student's distribution
 _FLOOR = 1e-3  # of a variance, against the leading factor's
-_RESTARTS, _FINALISTS, _SWEEPS = 12, 4, 8
+_RESTARTS, _FINALISTS, _SWEEPS = 6, 5, 8
+_SPARE_STATES = (1, 2, 2, 3, 3, 4)  # of further restarts
 _LABEL_ODDS = 50.0
 _LAG = 3  # blocks
 
@@ -32,6 +34,7 @@ class Scatter(NamedTuple):
     log_densities: np.ndarray  # (block, regime)
     weights: np.ndarray  # (block, regime): small for an outlier
     means: np.ndarray
+    centres: np.ndarray  # the means, where the covariance is the identity
 
 
 @dataclass(frozen=True)
@@ -74,11 +77,14 @@ class Blocks:
         chosen, m = evenly_spread(len(self.factors), _MOST_SEARCHED, _DRIFT_BLOCKS), self.labelled.shape[1]
         part = Blocks(self.width, self.factors[chosen], self.is_observed[chosen], self.labelled[chosen])
         smooth = running_mean(part.factors, 3)
-        views = smooth, (persistent := _persistent(smooth, 3)), persistent[:, : m + 1]
-        starts = [_k_means(views[restart % len(views)], part.labelled, rng) for restart in range(_RESTARTS)]
-        for found, _ in sorted(map(part.refine, starts), key=lambda result: -round(result[1], 6))[
-            :_FINALISTS
-        ]:
+        views = cycle([smooth, (persistent := _persistent(smooth, 3)), persistent[:, : m + 1]])
+        starts = [_k_means(next(views), part.labelled, rng) for _ in range(_RESTARTS)]
+        for n_spare in _SPARE_STATES:
+            crowded = replace(part, labelled=np.pad(part.labelled, ((0, 0), (0, n_spare))))
+            starts.append(crowded._merged(crowded.refine(_k_means(next(views), crowded.labelled, rng))[0], m))
+        # Optima of nearly the same likelihood are taken for one.
+        optima = {round(score / len(found), 2): found for found, score in map(part.refine, starts)}
+        for found in (optima[score] for score in sorted(optima, reverse=True)[:_FINALISTS]):
             prob = np.zeros(self.labelled.shape)
             prob[chosen] = found
             yield self.refine(prob)[0]
@@ -97,6 +103,22 @@ class Blocks:
             factors = self.factors + running_mean(prob - prob.mean(axis=0), _DRIFT_BLOCKS) @ scatter.means
         return prob, score
 
+    def _merged(self, prob: np.ndarray, n_regimes: int) -> np.ndarray:
+        """Join the nearest states until there are so many. A rare state far from the rest then stays apart,
+        where a search with no states to spare would rather split a common one."""
+        centres = self._scatter(self.factors, prob * self.is_observed[:, None]).centres
+        while (m := len(centres)) > n_regimes:
+            first, second = np.triu_indices(m, 1)
+            distances = np.linalg.norm(centres[first] - centres[second], axis=1)
+            # The first states are those with labels, if there are any, and must stay as they are numbered.
+            distances[second < n_regimes * self.labelled.any()] = np.inf
+            kept, joined = first[distances.argmin()], second[distances.argmin()]
+            sizes = prob[:, [kept, joined]].sum(axis=0) + 1e-9
+            centres[kept] = np.average(centres[[kept, joined]], axis=0, weights=sizes)
+            prob[:, kept] += prob[:, joined]
+            centres, prob = np.delete(centres, joined, axis=0), np.delete(prob, joined, axis=1)
+        return prob
+
     def _regressed(self, targets: np.ndarray, inputs: np.ndarray) -> tuple[np.ndarray, float]:
         """The residuals of a robust regression of the last blocks, and their mean log density."""
         seen = self.is_observed[-len(targets) :, None]
@@ -104,7 +126,7 @@ class Blocks:
         for _ in range(4):
             moments = inputs.T @ (weights * inputs) + 1e-6 * np.eye(inputs.shape[1])
             residuals = targets - inputs @ np.linalg.solve(moments, inputs.T @ (weights * targets))
-            log_densities, weights, _ = self._scatter(residuals, weights)
+            log_densities, weights, *_ = self._scatter(residuals, weights)
         return residuals, log_densities.sum() / max(seen.sum(), 1)
 
     def _scatter(self, values: np.ndarray, weights: np.ndarray) -> Scatter:
@@ -120,7 +142,7 @@ class Blocks:
         )
         log_densities = -np.log(np.diag(root)).sum() - 0.5 * (_TAIL + size) * np.log1p(distances / _TAIL)
         seen = self.is_observed[-len(values) :, None]
-        return Scatter(seen * log_densities, seen * (_TAIL + size) / (_TAIL + distances), means)
+        return Scatter(seen * log_densities, seen * (_TAIL + size) / (_TAIL + distances), means, centres)
 
 
 def _standardised_means(data: Observations, width: int) -> tuple[np.ndarray, np.ndarray]:
