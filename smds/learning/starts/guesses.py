@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smds.learning.fit_settings import FitSettings
-from smds.learning.starts.levels import FEWEST_BLOCKS, Blocks
+from smds.learning.starts.levels import FEWEST_BLOCKS, Blocks, are_alike
 from smds.learning.starts.segmentation import segment
 from smds.learning.starts.windows import best_windows, block_means, per_bin, running_mean
 from smds.observations.checked import Observations
@@ -17,9 +17,8 @@ _BLOCKS_IN_A_VISIT = (150, 5)  # the most and the fewest, of the widths that are
 _FEWEST_SPIKES = 1.5  # of a usual unit in a block; with fewer, the mere zeros would form a cluster
 _MOST_BLOCKS = 40_000
 _EVIDENCE_BINS = 30  # either side of a window, when guessing its regime by covariance
-_SAME = 0.85  # the agreement above which two guesses are one
 _MOST_OF_A_WIDTH = 2
-_FLICKER_BLOCKS = 5  # a longer visit is kept even if the expected dwell is far longer, as that is rough
+_FLICKER_BLOCKS = 8  # a longer visit is kept even if the expected dwell is far longer, as that is rough
 _FEWEST_JUDGED = 40  # samples in a visit; over fewer, smooth features hide any separation
 _HOLD = 30.0  # log-odds a bin, against a regime that a guess rules out
 _TOO_SLOW = 5.0  # times the expected dwell
@@ -94,7 +93,7 @@ def judged(guesses: list[Guess], data: Observations, dwell: float | None) -> lis
     distinct: list[Guess] = []
     for guess in sorted(rated, key=lambda guess: -round(guess.separation * guess.recurrence(dwell), 6)):
         has_room = sum(other.width == guess.width for other in distinct) < _MOST_OF_A_WIDTH
-        if has_room and all(_agreement(guess, other) < _SAME for other in distinct):
+        if has_room and not any(are_alike(guess.prob, other.prob) for other in distinct):
             distinct.append(guess)
     return distinct
 
@@ -120,12 +119,6 @@ def _widths(data: Observations, dwell: float | None) -> list[int]:
         least = min(max(least, dwell / _BLOCKS_IN_A_VISIT[0]), most / 4)
     fine_enough = [width for width in ladder if width <= most] or ladder[:1]
     return [width for width in fine_enough if width >= least] or fine_enough[-1:]
-
-
-def _agreement(one: Guess, other: Guess) -> float:
-    """The least share that a regime of either guess has in common with some regime of the other."""
-    joint = one.prob.T @ other.prob
-    return min((joint.max(axis=axis) / joint.sum(axis=axis)).min() for axis in (0, 1))
 
 
 def _as_labelled(guess: Guess, labels: np.ndarray | None) -> Guess:

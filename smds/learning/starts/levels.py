@@ -25,7 +25,8 @@ _MOST_SEARCHED = 3000  # blocks
 _TAIL = 5.0  # degrees of freedom of Student's distribution
 _FLOOR = 1e-3  # of a variance, against the leading factor's
 _RESTARTS, _FINALISTS, _SWEEPS = 6, 5, 8
-_SPARE_STATES = (1, 2, 2, 3, 3, 4)  # of further restarts
+_SPARE_STATES = (1, 1, 2, 2, 2, 3, 3, 3, 4, 4)  # of further restarts
+_ALIKE = 0.85
 _LABEL_ODDS = 50.0
 _LAG = 3  # blocks
 
@@ -82,9 +83,11 @@ class Blocks:
         for n_spare in _SPARE_STATES:
             crowded = replace(part, labelled=np.pad(part.labelled, ((0, 0), (0, n_spare))))
             starts.append(crowded._merged(crowded.refine(_k_means(next(views), crowded.labelled, rng))[0], m))
-        # Optima of nearly the same likelihood are taken for one.
-        optima = {round(score / len(found), 2): found for found, score in map(part.refine, starts)}
-        for found in (optima[score] for score in sorted(optima, reverse=True)[:_FINALISTS]):
+        optima: list[np.ndarray] = []
+        for found, _ in sorted(map(part.refine, starts), key=lambda result: -round(result[1], 6)):
+            if not any(are_alike(found, other) for other in optima):
+                optima.append(found)
+        for found in optima[:_FINALISTS]:
             prob = np.zeros(self.labelled.shape)
             prob[chosen] = found
             yield self.refine(prob)[0]
@@ -143,6 +146,12 @@ class Blocks:
         log_densities = -np.log(np.diag(root)).sum() - 0.5 * (_TAIL + size) * np.log1p(distances / _TAIL)
         seen = self.is_observed[-len(values) :, None]
         return Scatter(seen * log_densities, seen * (_TAIL + size) / (_TAIL + distances), means, centres)
+
+
+def are_alike(one: np.ndarray, other: np.ndarray) -> bool:
+    """Whether each regime, of either set of probabilities, lies mostly within one of the other set."""
+    joint = one.T @ other
+    return all((joint.max(axis=axis) >= _ALIKE * joint.sum(axis=axis)).all() for axis in (0, 1))
 
 
 def _standardised_means(data: Observations, width: int) -> tuple[np.ndarray, np.ndarray]:
