@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from smds.checks.notices import warn_set_aside
+
 DIMENSIONS = {
     "dynamics": ("regime", "dim", "dim2"),
     "dynamics_cov": ("regime", "dim", "dim2"),
@@ -163,11 +165,14 @@ class Parameters:
 
 def _checked_extension(name: str, given: object, sizes: dict[str, int]) -> np.ndarray:
     axes, off, least, most = EXTENSIONS[name]
-    # One that is off takes any shape, so `dataclasses.replace` can change the sizes without naming it.
+    blank = np.full([sizes[axis] for axis in axes], off)
+    blank.flags.writeable = False
     if given is None or (isinstance(given, np.ndarray) and (given == off).all()):
-        value = np.full([sizes[axis] for axis in axes], off)
-        value.flags.writeable = False
-        return value
+        return blank
+    # `dataclasses.replace` passes on the old, read-only arrays, also where it changes the sizes.
+    if isinstance(given, np.ndarray) and not given.flags.writeable and given.shape != blank.shape:
+        warn_set_aside([f"{name} (it is for other numbers of regimes or channels: give it anew, or None)"])
+        return blank
     value = _checked_array(name, given, sizes)
     if ((value < least) | (value > most)).any():
         raise ValueError(f"{name} must lie between {least:g} and {most:g}.")

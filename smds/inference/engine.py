@@ -27,7 +27,7 @@ Arrays = dict[str, np.ndarray]
 
 class States(NamedTuple):
     arrays: Arrays  # over all bins
-    log_likelihood: float
+    log_likelihood: float  # of the data as the filter sees them
     n_fallbacks: int
     notes: list[str]  # on what was set aside
 
@@ -81,8 +81,7 @@ class Engine:
             states.arrays["field_pred"] = predicted_fields(
                 p, data, states.arrays["field_pred"], lag=1, steps=1
             )
-        log_likelihood = states.log_likelihood + self.tau * float(prepared.log_jacobians.sum())
-        return states._replace(log_likelihood=log_likelihood, notes=notes + prepared.notes)
+        return states._replace(notes=notes + prepared.notes)
 
     def run_prepared(
         self,

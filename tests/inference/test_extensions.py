@@ -168,6 +168,14 @@ def test_parameters_without_extensions_have_them_off_at_any_size():
     )
 
 
+def test_a_program_that_knows_no_extension_can_still_drop_units():
+    p = extended_system()
+    with pytest.warns(UserWarning, match="spike_.* other numbers of regimes or channels"):
+        smaller = replace(p, spike_bias=p.spike_bias[:, :2], spike_weights=p.spike_weights[:, :2])
+    assert_array_equal(smaller.spike_silence, [0, 0])
+    assert_array_equal(smaller.field_memory, p.field_memory)
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [

@@ -16,7 +16,7 @@ import smds
 from smds import SMDS
 from smds.parameters import EXTENSIONS
 
-pytestmark = pytest.mark.filterwarnings("ignore::smds.ConvergenceWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::smds.ConvergenceWarning")]
 
 
 def quick(n_latents=2, n_regimes=2, **settings):
@@ -196,7 +196,6 @@ def test_wrong_settings_are_refused(settings, message):
         quick(**settings).fit(spikes=np.ones((50, 2)))
 
 
-@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Set aside")
 @pytest.mark.parametrize(
     ("name", "dwell_bins", "least"), [("sleep_lfp", 45, 0.86), ("maze_and_rest", 4000, 0.94)]

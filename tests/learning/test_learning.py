@@ -12,6 +12,7 @@ PAPER = {"init": "random", "priors": False}
 
 
 @pytest.mark.parametrize("settings", [{}, {**PAPER, "update": "cubature", "max_iter": 150}])
+@pytest.mark.slow
 def test_a_fit_recovers_eigenvalues_and_transitions_from_the_dynamics_alone(settings):
     p = oscillators([0.05, 0.4])
     model = SMDS(2, 2, share_observations=True, progress=False, **settings).fit(
@@ -36,6 +37,7 @@ def test_a_fit_recovers_eigenvalues_and_transitions_from_the_dynamics_alone(sett
         (oscillators([0.1, 0.4], 40, 0), {"share_observations": True}),
     ],
 )
+@pytest.mark.slow
 def test_the_staged_start_comes_near_the_true_model(p, settings):
     train, test = (sample(p, 6000, 2, seed) for seed in (1, 2))
     model = SMDS(p.n_latents, p.n_regimes, progress=False, **settings).fit(train)
@@ -55,6 +57,7 @@ def test_every_iteration_counts_and_no_tolerance_runs_them_all(max_iter):
     assert (model.n_iter_, len(model.history_), model.converged_) == (max_iter, max_iter, False)
 
 
+@pytest.mark.slow
 def test_threads_change_nothing_and_restarts_never_lose():
     trials = [draw(small_system(), 900, seed=seed) for seed in range(6)]
     data = {name: [trial[name] for trial in trials] for name in trials[0]}

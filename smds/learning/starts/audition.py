@@ -16,7 +16,7 @@ from smds.learning.starts.pilot import Pilot
 from smds.learning.starts.random_start import random_start
 from smds.learning.starts.weighing import at_time_scale, budgeted, cue_evidence, decoded, level_cues
 
-_LEVEL_GUESSES, _BEST_SEPARATED = 8, 3
+_BEST_SEPARATED = 3
 _BASE_SEPARATION = 0.25  # what a gain in likelihood is worth without any
 _CHANCE_SEPARATION = 0.6  # the most that slow latents and the skew of counts were seen to give a guess
 _CLARITY = 3.0  # the worth of separation beyond that, against a guess by covariance
@@ -52,7 +52,7 @@ def best_guess(screened: Screened, settings: FitSettings, seed: list[int], threa
         gain *= _FLICKER_WORTH
 
     if settings.seeks_levels and leveled:
-        rival, rivals_gain = _best_by_levels(leveled[:_LEVEL_GUESSES], pilot, dwell)
+        rival, rivals_gain = _best_by_levels(leveled, pilot, dwell)
         at_own_scale = max(guess.separation for guess in [rival, *judged([rival], data, None)])
         beyond_chance = _CLARITY * (at_own_scale - _CHANCE_SEPARATION)
         # Its switches were not chosen to suit the likelihood, so it pays for only half of them.

@@ -1,5 +1,6 @@
 """Guesses at the regimes, by their levels and by their covariance."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
@@ -17,7 +18,7 @@ _BLOCKS_IN_A_VISIT = (150, 5)  # the most and the fewest, of the widths that are
 _FEWEST_SPIKES = 1.5  # of a usual unit in a block; with fewer, the mere zeros would form a cluster
 _MOST_BLOCKS = 40_000
 _EVIDENCE_BINS = 30  # either side of a window, when guessing its regime by covariance
-_MOST_OF_A_WIDTH = 2
+_MOST_GUESSES, _MOST_OF_A_WIDTH = 8, 2
 _FLICKER_BLOCKS = 8  # a longer visit is kept even if the expected dwell is far longer, as that is rough
 _FEWEST_JUDGED = 40  # samples in a visit; over fewer, smooth features hide any separation
 _HOLD = 30.0  # log-odds a bin, against a regime that a guess rules out
@@ -71,30 +72,38 @@ def by_covariance(data: Observations, settings: FitSettings, rng: np.random.Gene
 
 def by_levels(data: Observations, settings: FitSettings, rng: np.random.Generator) -> list[Guess]:
     """Distinct guesses from blocks of several widths, the best separated first."""
-    guesses = [
+    guesses = (
         Guess(per_bin(prob, width, data.n_bins), width)
         for width in _widths(data, settings.dwell_bins)
         for prob in Blocks.of(data, width, settings.n_regimes).search(rng)
-    ]
+    )
     return judged(guesses, data, settings.dwell_bins)
 
 
-def judged(guesses: list[Guess], data: Observations, dwell: float | None) -> list[Guess]:
-    """Held guesses with their separation, the best first. Flicker, repeats and any that lack a regime go."""
+def judged(guesses: Iterable[Guess], data: Observations, dwell: float | None) -> list[Guess]:
+    """The best few, held and with their separation. Flicker, repeats and any that lack a regime go."""
     blocks_of, rated = cache(lambda width, m: Blocks.of(data, width, m)), []
     for guess in guesses if data.n_bins >= FEWEST_BLOCKS else []:
         part, m = part_of_a_visit(data, dwell or guess.dwell), guess.prob.shape[1]
-        prob = np.eye(m)[running_mean(guess.prob, min(part, _FLICKER_BLOCKS * guess.width)).argmax(axis=1)]
-        if prob.any(axis=0).all():
+        path = running_mean(guess.prob, min(part, _FLICKER_BLOCKS * guess.width)).argmax(axis=1)
+        is_in = path[:, None] == np.arange(m)  # there may be many, so they are kept as flags for now
+        if is_in.any(axis=0).all():
             width = max(part, part_of_a_visit(data, _FEWEST_JUDGED * finest_width(data)))
             rated.append(
-                Guess(prob, guess.width, True, blocks_of(width, m).separation(block_means(prob, width)))
+                Guess(is_in, guess.width, True, blocks_of(width, m).separation(block_means(is_in, width)))
             )
     distinct: list[Guess] = []
     for guess in sorted(rated, key=lambda guess: -round(guess.separation * guess.recurrence(dwell), 6)):
-        has_room = sum(other.width == guess.width for other in distinct) < _MOST_OF_A_WIDTH
-        if has_room and not any(are_alike(guess.prob, other.prob) for other in distinct):
-            distinct.append(guess)
+        prob, has_room = (
+            1.0 * guess.prob,
+            sum(other.width == guess.width for other in distinct) < _MOST_OF_A_WIDTH,
+        )
+        if (
+            has_room
+            and len(distinct) < _MOST_GUESSES
+            and not any(are_alike(prob, other.prob) for other in distinct)
+        ):
+            distinct.append(guess._replace(prob=prob))
     return distinct
 
 
