@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from smds.learning.starts.windows import window_sums
+from smds.learning.starts.windows import block_means, centred_means, window_sums
 from smds.observations.checked import Observations
 from smds.parameters import Parameters
 
@@ -28,9 +28,8 @@ def with_drift(p: Parameters, data: Observations, regime_prob: np.ndarray, dwell
         return p
     width = int(span / _STEPS)
     sums, n_observed = window_sums(data, width)
-    baseline = sums.sum(axis=0) / np.maximum(n_observed.sum(axis=0), 1)
-    levels = (sums - baseline * n_observed) / np.maximum(n_observed, 1)
-    shares = regime_prob[: len(levels) * width].reshape(len(levels), width, -1).mean(axis=1)
+    baseline, levels = centred_means(sums, n_observed)
+    shares = block_means(regime_prob, width)
     running = np.zeros(levels.shape)
     for step in range(1, len(levels)):
         weight = (n_observed[step - 1] > 0) / min(step + 1, _STEPS)

@@ -15,7 +15,7 @@ from smds.inference.kernels.filtering import MOST_AGAINST
 from smds.inference.team import Team, label_hints
 from smds.learning.chains import sticky_transition
 from smds.learning.starts.guesses import PARTS_OF_A_VISIT, Guess, part_of_a_visit
-from smds.learning.starts.windows import block_means, window_sums
+from smds.learning.starts.windows import block_means, centred_means, window_sums
 from smds.observations.checked import Observations
 from smds.parameters import Parameters
 
@@ -56,8 +56,7 @@ def level_cues(data: Observations, guess: Guess) -> np.ndarray:
     width = part_of_a_visit(data, guess.dwell)
     sums, n_observed = window_sums(data, width)
     shares, seen = block_means(guess.prob, width), n_observed > 0
-    centre = sums.sum(axis=0) / np.maximum(n_observed.sum(axis=0), 1)
-    levels = (sums - centre * n_observed) / np.maximum(n_observed, 1)
+    centre, levels = centred_means(sums, n_observed)
     levels[:, levels.shape[1] - data.n_guides :] = 0.0
     means = np.linalg.solve(shares.T @ shares + 1e-3 * np.eye(shares.shape[1]), shares.T @ levels)
     residuals = seen * (levels - shares @ means)

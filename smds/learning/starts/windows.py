@@ -75,6 +75,12 @@ def block_means(by_bin: np.ndarray, width: int) -> np.ndarray:
     return by_bin[: len(by_bin) // width * width].reshape(-1, width, by_bin.shape[1]).mean(axis=1)
 
 
+def centred_means(sums: np.ndarray, n_observed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From `window_sums`: each channel's overall mean, and each window's less that, or 0 where missing."""
+    centre = sums.sum(axis=0) / np.maximum(n_observed.sum(axis=0), 1)
+    return centre, (sums - centre * n_observed) / np.maximum(n_observed, 1)
+
+
 def running_mean(series: np.ndarray, span: int) -> np.ndarray:
     """Along the first axis, with triangular weights that reach about `span` either side."""
     index = np.arange(len(series))
@@ -92,8 +98,7 @@ def evenly_spread(length: int, most: int, stretch: int) -> np.ndarray:
 
 def _windows(data: Observations, width: int) -> Windows:
     sums, n_observed = window_sums(data, width)
-    centre = sums.sum(axis=0) / np.maximum(n_observed.sum(axis=0), 1)
-    values = (sums - centre * n_observed) / np.maximum(n_observed, 1)
+    centre, values = centred_means(sums, n_observed)
     values[:, np.flatnonzero(sums[:, : data.n_units].sum(axis=0) < _FEWEST_SPIKES)] = 0.0
     scale = np.sqrt(np.sum(values**2, axis=0) / np.maximum(np.count_nonzero(n_observed, axis=0), 1)) + 1e-9
     # A small change of a log rate is the relative change of the rate. The cap is for units that rarely fire.
