@@ -7,6 +7,7 @@ Every value follows from the constants here, so tests can say what a reader must
 """
 
 import hashlib
+import re
 import threading
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -178,13 +179,15 @@ def write_center_out(path, subjects):
 class Server(ThreadingHTTPServer):
     """Serves a folder as Zenodo and the CRCNS portal are described to.
 
-    `faults` holds what to do to the next requests for files, in turn: an HTTP status, "page", "cut",
-    "cut unannounced", "corrupt" or "no ranges". `requests` lists each as (file name, Range header).
+    `faults` holds what to do to the next requests for files, in turn: an HTTP status, a status with
+    its Retry-After, "page", "cut", "cut unannounced", "corrupt", "no ranges" or "no ranges, cut".
+    `requests` lists each as (file name, Range header), and `sent` counts the bytes.
     """
 
     def __init__(self, folder):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.folder, self.faults, self.requests = Path(folder), [], []
+        self.sent = 0
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.manifest = self.folder / "datasets.yaml"
 
@@ -198,6 +201,8 @@ class _Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         address = urlsplit(self.path)
         name = Path(address.path).name
+        if not re.fullmatch(r"(smds|remfile)/\d.*", self.headers["User-Agent"]):
+            return self._answer(403, LOGIN_PAGE)
         if address.path == PORTAL:
             query = {key: value for key, (value,) in parse_qs(address.query, keep_blank_values=True).items()}
             folder, _, name = query.pop("fn", "").rpartition("/")
@@ -209,6 +214,8 @@ class _Handler(BaseHTTPRequestHandler):
         fault = self.server.faults.pop(0) if self.server.faults else None
         if not (self.server.folder / name).is_file():
             fault = 404
+        if isinstance(fault, tuple):
+            return self._answer(fault[0], LOGIN_PAGE, {"Retry-After": fault[1]})
         if fault == "page" or isinstance(fault, int):
             return self._answer(200 if fault == "page" else fault, LOGIN_PAGE)
         return self._send_file((self.server.folder / name).read_bytes(), fault)
@@ -217,17 +224,18 @@ class _Handler(BaseHTTPRequestHandler):
         status, headers, size = 200, {}, len(content)
         if fault == "corrupt":
             content = content[:-9] + bytes(9)
-        if self.headers["Range"] and fault != "no ranges":
-            first = int(self.headers["Range"].removeprefix("bytes=").removesuffix("-"))
+        if self.headers["Range"] and fault not in ("no ranges", "no ranges, cut"):
+            first, last = self.headers["Range"].removeprefix("bytes=").split("-")
+            first, last = int(first), min(int(last or size), size - 1)
             if first >= size:
                 return self._answer(416, b"")
             status, content, headers = (
                 206,
-                content[first:],
-                {"Content-Range": f"bytes {first}-{size - 1}/{size}"},
+                content[first : last + 1],
+                {"Content-Range": f"bytes {first}-{last}/{size}"},
             )
-        if fault in ("cut", "cut unannounced"):
-            headers["Content-Length"] = len(content) if fault == "cut" else None
+        if fault in ("cut", "cut unannounced", "no ranges, cut"):
+            headers["Content-Length"] = None if fault == "cut unannounced" else len(content)
             content = content[: len(content) // 2]
         return self._answer(status, content, headers)
 
@@ -237,6 +245,7 @@ class _Handler(BaseHTTPRequestHandler):
             if value is not None:
                 self.send_header(key, value)
         self.end_headers()
+        self.server.sent += len(body)
         self.wfile.write(body)
 
     def log_message(self, *_):

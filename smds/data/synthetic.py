@@ -11,6 +11,7 @@ from pynwb.misc import Units
 from smds.data.feature_settings import DEFAULT_BANDS
 from smds.data.refusals import DataError, refuse_if_too_large
 from smds.storage.atomic import PathLike, atomic_path
+from smds.storage.hdf5 import open_hdf5
 
 STEP = 0.01  # s
 LFP_RATE = 500  # Hz
@@ -48,7 +49,11 @@ def synthesize(path: PathLike, *, seed: int, duration: float, n_units: int, n_ch
         TimeSeries(name="velocity", data=velocity, unit="cm/s", rate=1 / STEP)
     )
     _add_trials(nwb, regime)
-    with atomic_path(path) as temporary, NWBHDF5IO(temporary, "w") as io:
+    with (
+        atomic_path(path) as temporary,
+        open_hdf5(temporary, "w") as file,
+        NWBHDF5IO(file=file, mode="w") as io,
+    ):
         io.write(nwb)
 
 

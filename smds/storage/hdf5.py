@@ -1,12 +1,27 @@
-"""A check that keeps a damaged file from hanging the HDF5 library."""
+"""Opening HDF5 files, and a check that keeps a damaged one from hanging the library."""
 
 import re
 import struct
 from pathlib import Path
-from typing import BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
+
+if TYPE_CHECKING:
+    import h5py
 
 _HEAP = re.compile(rb"GCOL\x01\0\0\0")
 _SEARCHED = 2**26  # bytes at either end of a file, where HDF5 keeps most of its metadata
+
+
+def open_hdf5(path: Path, mode: str = "r") -> "h5py.File":
+    """Without a lock, which some network file systems refuse. HDF5 reads its variable only as it loads."""
+    import h5py
+
+    try:
+        return h5py.File(path, mode, locking=False)
+    except OSError as error:
+        if "locking" not in str(error):
+            raise
+        return h5py.File(path, mode)  # the caller has it open already, and HDF5 wants the same flags
 
 
 def has_blank_heap(path: Path) -> bool:

@@ -1,5 +1,6 @@
 """Files and settings that cannot be used get a message with the cause."""
 
+import os
 import subprocess
 import sys
 
@@ -153,3 +154,14 @@ def test_a_job_beyond_the_memory(through_nwb, monkeypatch):
 def test_unusable_settings(folder, settings, cause):
     with pytest.raises(ValueError, match=cause):
         read_recording(folder / "a.nwb", **settings)
+
+
+@pytest.mark.parametrize("name", ["a.nwb", "73.mat"])
+def test_a_file_that_cannot_be_locked_is_read_after_h5py_has_loaded(folder, name):
+    script = (
+        "import fcntl, sys, h5py, smds; path = sys.argv[1]\n"
+        "with h5py.File(path): smds.read_recording(path)\n"
+        "fcntl.flock(held := open(path), fcntl.LOCK_EX); print(smds.read_recording(path).sizes['unit'])"
+    )
+    environment = {key: value for key, value in os.environ.items() if key != "HDF5_USE_FILE_LOCKING"}
+    assert int(subprocess.check_output([sys.executable, "-c", script, folder / name], env=environment)) > 0

@@ -12,6 +12,7 @@ from smds.data.choices import Names, choose, choose_behavior, listing, matching
 from smds.data.feature_settings import LONGEST
 from smds.data.refusals import DataError, parsing, refuse_if_too_large
 from smds.data.structure import column_labels, labelled_columns, labelled_fields, make_recording
+from smds.storage.hdf5 import open_hdf5
 
 
 def read_arrays(path: Path, file_format: str, names: Names, bin_width: float | None) -> xr.Dataset:
@@ -20,14 +21,12 @@ def read_arrays(path: Path, file_format: str, names: Names, bin_width: float | N
         with parsing("The .npz file"), path.open("rb") as file, np.load(file) as archive:
             return _recording(archive.files, lambda name: _from_archive(archive, name), names, bin_width)
 
-    import h5py
-
     from smds.data.readers import matlab
 
     if file_format == "mat5":
         arrays = matlab.arrays_of_version_5(path)
         return _recording(arrays, arrays.get, names, bin_width)
-    with parsing("The MATLAB file"), h5py.File(path) as file:
+    with parsing("The MATLAB file"), open_hdf5(path) as file:
         nodes = matlab.nodes_of_version_73(file)
         return _recording(nodes, lambda name: matlab.read_node(nodes[name]), names, bin_width)
 

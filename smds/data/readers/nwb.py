@@ -20,6 +20,7 @@ from smds.data.features.clocks import Clock, StampedClock, SteadyClock
 from smds.data.raw import RawData, Signal, SpikeTrain
 from smds.data.refusals import DataError, parsing, refuse_if_too_large
 from smds.data.structure import column_labels
+from smds.storage.hdf5 import open_hdf5
 
 _ONSET_COLUMNS = ("target_onset_time", "target_on_time")
 
@@ -29,7 +30,7 @@ def open_nwb(path: Path, names: Names) -> Iterator[RawData]:
     """The data of a file, which stays open so that the LFP can be read in blocks."""
     with ExitStack() as stack:
         with parsing("The NWB file", ConstructError):
-            file = stack.enter_context(h5py.File(path))
+            file = stack.enter_context(open_hdf5(path))
             _check_version(file)
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # remarks on schema versions, which a reader cannot act on

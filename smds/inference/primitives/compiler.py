@@ -4,12 +4,14 @@ import hashlib
 import os
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import llvmlite.binding as llvm
 import numba
+from numba.core.caching import FunctionCache
 
 # Kernels never allocate, so they need no reference counts. Without fastmath, NaN tests are kept.
 _OPTIONS = {"_nrt": False, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -29,13 +31,24 @@ def routine(function: Callable[..., Any]) -> Compiled:
 
 def kernel(function: Callable[..., Any]) -> Compiled:
     """An entry point for Python, kept on disk between processes."""
-    folder = cache_folder()
-    # numba reads this setting when it decorates, so other packages' caches stay where they are.
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")  # type: ignore[attr-defined]
-    try:
-        return numba.njit(cache=folder is not None, **_OPTIONS)(function)  # type: ignore[call-overload]
-    finally:
-        numba.config.CACHE_DIR = previous  # type: ignore[attr-defined]
+    compiled = numba.njit(**_OPTIONS)(function)  # type: ignore[call-overload]
+    if folder := cache_folder():
+        # numba reads this setting when it makes a cache, so other packages' caches stay where they are.
+        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
+        try:
+            with suppress(RuntimeError):  # numba found no room for its own folder
+                compiled._cache = _DispensableCache(function)
+        finally:
+            numba.config.CACHE_DIR = previous  # type: ignore[attr-defined]
+    return compiled
+
+
+class _DispensableCache(FunctionCache):
+    """A full disk or quota costs the next process a compilation, and this one nothing."""
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError):
+            super().save_overload(sig, data)
 
 
 @cache

@@ -19,6 +19,7 @@ SETTINGS = FeatureSettings(window=0.256, remove_offset=False, average_decibels=T
 )
 FRAME = 0.01  # s between samples of behaviour
 LFP_RATE = 2000  # Hz
+_NOISE_UNIT = 255  # by the recording system's convention
 _PER_FRAME = round(LFP_RATE * FRAME)
 _MAINS_FILTER = signal.butter(2, (58, 62), "bandstop", fs=LFP_RATE, output="sos")
 
@@ -37,9 +38,9 @@ def read_element(path: Path, element: int) -> RawData:
         clock = _clock(trials)
         times = clock.time(np.arange(clock.n_samples))
         observed = np.array([times[[run[0], run[-1]]] + [0, FRAME] for run in _runs(times)])
-        electrodes = subject["Special"].ravel()[0]["NeuronMapping"][:, 0]
+        mapping = subject["Special"].ravel()[0]["NeuronMapping"]
         return RawData(
-            spikes=_multiunit(trials, electrodes, observed),
+            spikes=_multiunit(trials, mapping, observed),
             lfp=_lfp(trials),
             behavior=[_movement(trials, times, clock)],
             target_onsets=_target_onsets(trials, times),
@@ -63,16 +64,24 @@ def _entries(trial: Any, field: str) -> list[np.ndarray]:
     return [entry.ravel() for entry in trial["Neuron"][field].ravel()]
 
 
-def _multiunit(trials: list[Any], electrodes: np.ndarray, observed: np.ndarray) -> list[SpikeTrain]:
+def _multiunit(trials: list[Any], mapping: np.ndarray, observed: np.ndarray) -> list[SpikeTrain]:
+    """`mapping` has each entry's electrode, and then its unit's number."""
+    electrodes, is_noise = mapping[:, 0], (mapping[:, 1:2] == _NOISE_UNIT).any(axis=1)
     by_entry = [np.concatenate(times) for times in zip(*(_entries(t, "Spike") for t in trials), strict=True)]
     if len(electrodes) != len(by_entry) or not np.isfinite(electrodes).all():
         raise DataError(
             f"NeuronMapping gives {np.isfinite(electrodes).sum()} electrodes for {len(by_entry)} entries of "
             "Neuron, so units cannot be summed. Check that this is Flint_2012."
         )
+    if is_noise.any():
+        warnings.warn(
+            f"Left out {is_noise.sum()} of {len(by_entry)} units, whose number {_NOISE_UNIT} marks noise.",
+            stacklevel=2,
+        )
     trains = []
-    for electrode in np.unique(electrodes):
-        times = np.concatenate([by_entry[entry] for entry in np.flatnonzero(electrodes == electrode)])
+    for electrode in np.unique(electrodes[~is_noise]):
+        entries = np.flatnonzero((electrodes == electrode) & ~is_noise)
+        times = np.concatenate([by_entry[entry] for entry in entries])
         trains.append(SpikeTrain(f"electrode {electrode:g}", times.astype(float), observed))
     start, stop = observed[0, 0], observed[-1, 1]
     fired = np.concatenate(by_entry)

@@ -4,18 +4,23 @@ import hashlib
 import os
 import time
 import warnings
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
 from http import HTTPStatus
 from pathlib import Path
 
 import requests
+import urllib3
 from tqdm import tqdm
 
+from smds._version import __version__
 from smds.data.readers.formats import check_matlab_5, identify, is_web_page
 from smds.data.refusals import DataError
 from smds.paper.datasets.manifest import RemoteFile
 
-ATTEMPTS = 5
+ATTEMPTS = 5  # in a row that bring no new bytes
 FIRST_PAUSE = 1.0  # s, doubled after each failure
+_LONGEST_PAUSE = 3600  # s; if a server asks for more, the user should decide
 _TIMEOUT = 60  # s without an answer
 _CHUNK = 2**16
 _WORTH_RETRYING = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
@@ -24,6 +29,10 @@ _LOGIN = {"agree_terms": "on", "submit": "Login Anonymously"}
 
 class _Interrupted(Exception):
     """A failure that another attempt may mend."""
+
+    def __init__(self, message: str, retry_after: float = 0) -> None:
+        super().__init__(message)
+        self.retry_after = retry_after
 
 
 def download(file: RemoteFile, target: Path, *, accept_terms: bool = False) -> None:
@@ -68,24 +77,33 @@ def find_fault(path: Path, file: RemoteFile) -> str | None:
 
 
 def _fetch_with_retries(file: RemoteFile, partial: Path) -> None:
-    for failures in range(ATTEMPTS - 1):
+    failures, furthest = 0, _size(partial)
+    while True:
         try:
             return _fetch(file, partial)
         except _Interrupted as error:
-            pause = FIRST_PAUSE * 2**failures
-            warnings.warn(f"{file.name}: {error} Trying again in {pause:g} s.", stacklevel=2)
+            # Only bytes beyond all earlier attempts count, or a server that never resumes would loop.
+            failures = 0 if _size(partial) > furthest else failures + 1
+            furthest = max(furthest, _size(partial))
+            if failures == ATTEMPTS:
+                raise
+            pause = max(FIRST_PAUSE * 2 ** max(failures - 1, 0), error.retry_after)
+            warnings.warn(f"{file.name}: {error} Trying again in {pause:.0f} s.", stacklevel=2)
             time.sleep(pause)
-    return _fetch(file, partial)
+
+
+def _size(partial: Path) -> int:
+    return partial.stat().st_size if partial.exists() else 0
 
 
 def _fetch(file: RemoteFile, partial: Path) -> None:
-    have = partial.stat().st_size if partial.exists() else 0
+    have = _size(partial)
     try:
         with requests.Session() as session, _request(session, file, have) as response:
             if not (have and response.status_code == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE):
                 _check_status(response)
                 have = _receive(response, partial, have, file.name)
-    except requests.RequestException as error:
+    except (requests.RequestException, urllib3.exceptions.HTTPError) as error:
         raise _Interrupted(f"The connection failed ({type(error).__name__}).") from error
 
     fault = find_fault(partial, file)
@@ -99,6 +117,7 @@ def _fetch(file: RemoteFile, partial: Path) -> None:
 
 
 def _request(session: requests.Session, file: RemoteFile, have: int) -> requests.Response:
+    session.headers["User-Agent"] = f"smds/{__version__}"  # Zenodo refuses that of requests
     query = {}
     if file.portal_path:
         _check_status(session.post(file.url, data=_LOGIN, timeout=_TIMEOUT))  # sets the portal's cookie
@@ -109,10 +128,25 @@ def _request(session: requests.Session, file: RemoteFile, have: int) -> requests
 
 
 def _check_status(response: requests.Response) -> None:
-    if not response.ok:
-        may_pass = response.status_code >= 500 or response.status_code in _WORTH_RETRYING
-        failure = _Interrupted if may_pass else DataError
-        raise failure(f"The server answered {response.status_code} {response.reason}.")
+    if response.ok:
+        return
+    answer = f"The server answered {response.status_code} {response.reason}"
+    if response.status_code < 500 and response.status_code not in _WORTH_RETRYING:
+        raise DataError(f"{answer}.")
+    pause = _seconds_from_now(response.headers.get("Retry-After", ""))
+    if pause > _LONGEST_PAUSE:
+        raise DataError(f"{answer}, and asks for a pause of {pause / 3600:.1f} hours.")
+    raise _Interrupted(f"{answer}.", pause)
+
+
+def _seconds_from_now(header: str) -> float:
+    """Retry-After holds a number of seconds, or a date in GMT."""
+    if header.strip().isdecimal():
+        return float(header)
+    try:
+        return (parsedate_to_datetime(header).replace(tzinfo=UTC) - datetime.now(UTC)).total_seconds()
+    except ValueError:
+        return 0
 
 
 def _is_whole(response: requests.Response) -> bool:
@@ -122,7 +156,8 @@ def _is_whole(response: requests.Response) -> bool:
 
 def _receive(response: requests.Response, partial: Path, have: int, name: str) -> int:
     """Write the body to `partial`, and return how many earlier bytes were kept before it."""
-    chunks = response.iter_content(_CHUNK)
+    # iter_content would lose the bytes of a chunk that a break cuts short.
+    chunks = iter(lambda: response.raw.read1(_CHUNK, decode_content=True), b"")
     first = next(chunks, b"")
     if response.status_code != HTTPStatus.PARTIAL_CONTENT:
         have = 0

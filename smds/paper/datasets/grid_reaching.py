@@ -17,6 +17,7 @@ from smds.data.readers.formats import check_heaps, identify
 from smds.data.readers.matlab import read_node
 from smds.data.refusals import DataError, naming, parsing
 from smds.data.structure import column_labels
+from smds.storage.hdf5 import open_hdf5
 
 SETTINGS = FeatureSettings(window=0.3, reference="common_average")  # the default bands are this dataset's
 
@@ -30,7 +31,7 @@ def open_session(mat: Path, nwb: Path) -> Iterator[RawData]:
         identify(nwb)
         check_heaps(nwb)
         with parsing("The broadband file"):
-            series = stack.enter_context(h5py.File(nwb))["acquisition/timeseries/broadband"]
+            series = stack.enter_context(open_hdf5(nwb))["acquisition/timeseries/broadband"]
             broadband = _broadband(series, [train.label for train in raw_data.spikes])
         (first, last), (start, stop) = broadband.span, raw_data.behavior[0].span
         if last < start or stop < first:
@@ -43,7 +44,7 @@ def open_session(mat: Path, nwb: Path) -> Iterator[RawData]:
 
 def _read_mat(path: Path) -> RawData:
     identify(path)
-    with parsing("The MATLAB 7.3 file"), h5py.File(path) as file:
+    with parsing("The MATLAB 7.3 file"), open_hdf5(path) as file:
         times = read_node(file["t"]).ravel()
         cursor, target = read_node(file["cursor_pos"]), read_node(file["target_pos"])
         names = [str(read_node(file[reference])) for reference in file["chan_names"][()].ravel()]

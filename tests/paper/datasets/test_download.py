@@ -1,7 +1,10 @@
 import hashlib
 from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from email.utils import format_datetime
 
 import pytest
+import requests
 from paper_files import PORTAL, serve
 from scipy.io import savemat
 
@@ -98,3 +101,31 @@ def test_the_portal_is_entered_only_once_its_terms_are_accepted(server, content,
     server.faults = ["cut"]
     download(file, target, accept_terms=True)
     assert target.read_bytes() == content
+
+
+def test_the_client_gives_its_name_as_zenodo_demands(file, content, target):
+    assert requests.get(file.url, timeout=10).status_code == 403
+    download(file, target)
+    assert target.read_bytes() == content
+
+
+def test_retry_after_is_honoured(server, file, content, target, monkeypatch):
+    pauses, date = [], format_datetime(datetime.now(UTC) + timedelta(seconds=600), usegmt=True)
+    monkeypatch.setattr("smds.paper.datasets.download.time.sleep", pauses.append)
+    server.faults = [(429, "37"), (503, date), (503, "soon"), (429, "7200")]
+    with pytest.raises(ValueError, match=r"429.*pause of 2\.0 hours"):
+        download(file, target)
+    assert pauses == [37, pytest.approx(570, abs=30), 0]
+
+
+def test_a_break_after_new_bytes_costs_no_attempt(server, file, content, target):
+    server.faults = ["cut"] * (2 * ATTEMPTS)  # the last bring under 1 kB each
+    download(file, target)
+    assert target.read_bytes() == content
+
+
+def test_a_server_that_always_breaks_at_one_place_is_given_up(server, file, target):
+    server.faults = ["no ranges, cut"] * (3 * ATTEMPTS)
+    with pytest.raises(ValueError, match="connection failed"):
+        download(file, target)
+    assert len(server.requests) == 1 + ATTEMPTS

@@ -140,3 +140,13 @@ def test_center_out_assumptions_are_checked(read_center_out):
     subject["Trial"][0, 0]["Neuron"]["LFP"][0, 0] = np.ones((2000, 1))
     with pytest.raises(ValueError, match="2000 LFP samples, where 2 kHz would give 4000"):
         read_center_out(subject)
+
+
+def test_center_out_units_numbered_255_are_noise(read_center_out):
+    subject = known.center_out_subject(2.0, 3)
+    subject["Special"]["NeuronMapping"][[1, 4, 5], 1] = 255
+    with pytest.warns(UserWarning, match="3 of 6 units.*255 marks noise"):
+        counts = read_center_out(subject)["spikes"].sum("time").to_series().to_dict()
+    fired = [spikes.size for spikes in subject["Trial"][0, 0]["Neuron"]["Spike"].ravel()]
+    assert fired[1] > 0
+    assert counts == {"electrode 1": fired[0], "electrode 2": fired[2] + fired[3]}
