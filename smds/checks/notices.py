@@ -32,11 +32,11 @@ def describe(affected: ArrayLike, name: Callable[[int], str], reason: str) -> li
 
 def warn_set_aside(notes: list[str]) -> None:
     if notes:
-        _warn(f"Set aside: {'; '.join(notes)}.", UserWarning)
+        warn(f"Set aside: {'; '.join(notes)}.", UserWarning)
 
 
 def warn_unconverged(subject: str, max_iter: int, tol: float) -> None:
-    _warn(
+    warn(
         f"{subject} reached max_iter={max_iter} without meeting tol={tol:g}. Raise max_iter or tol, "
         "or set tol=0 to run a fixed number of iterations.",
         ConvergenceWarning,
@@ -45,7 +45,7 @@ def warn_unconverged(subject: str, max_iter: int, tol: float) -> None:
 
 def warn_short_visits(dwell: float, bin_width: float | None) -> None:
     length = f"{dwell:.0f} bins" + (f" ({dwell * bin_width:.2g} s)" if bin_width else "")
-    _warn(
+    warn(
         f"Visits to the regimes last only {length} on average, so they may be bursts or artefacts of the "
         "window, not states. Say about how long a visit lasts, with dwell_bins (in a command or a config, "
         "dwell).",
@@ -53,7 +53,7 @@ def warn_short_visits(dwell: float, bin_width: float | None) -> None:
     )
 
 
-def _warn(message: str, category: type[Warning]) -> None:
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
     # Point at the user's own line, however deep the call.
     package, frame, level = f"{Path(__file__).parents[1]}{os.sep}", sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith(package):

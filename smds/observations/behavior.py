@@ -19,7 +19,10 @@ def read_behavior(recording: Recordings | None, behavior: Data | None, data: Obs
     if behavior is None:
         raise ValueError("A decoder needs behaviour. Pass behavior=..., or a recording that has it.")
     trials = read_trials(behavior, "behavior")
-    if trials.lengths != data.lengths or not trials.width:
+    fitting = (data.lengths, data.uncut_lengths)
+    if not trials.width or (
+        trials.lengths not in fitting and trials.cut_at(trials.cuts).lengths not in fitting
+    ):
         raise ValueError(
             f"behavior has {len(trials.lengths)} trials with {sum(trials.lengths)} bins and {trials.width} "
             f"columns, but the neural data have {len(data.lengths)} with {data.n_bins}. It must be (time, "

@@ -1,6 +1,5 @@
 """Spikes and fields, checked and laid end to end."""
 
-import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,7 +11,8 @@ from smds.observations.trials import (
     Data,
     Recordings,
     Trials,
-    check_same_bins,
+    in_epochs,
+    one_width,
     read_trials,
     variable_of,
 )
@@ -34,6 +34,8 @@ class Observations:
     n_guides: int = 0  # how many of the last features are behaviour, there to guide the learning
     labels: np.ndarray | None = None  # (bins, M) bool: the regime, in the bins where it is known
     log_gains: np.ndarray | None = None  # (bins, N) float32: what drift adds to the log rates
+    uncut_lengths: list[int] | None = None  # of the trials as they were passed, before gaps in time cut them
+    numbered: tuple[str, ...] = ()  # "spikes" or "fields", if a data frame with the columns 0, 1, 2 …
 
     @property
     def n_bins(self) -> int:
@@ -110,9 +112,8 @@ def read_observations(recording: Recordings | None, spikes: Data | None, fields:
         for name, value in (("spikes", spikes), ("fields", fields))
         if value is not None
     }
-    if len(given) == 2:
-        check_same_bins(given["spikes"], "spikes", given["fields"], "fields")
-    given = {name: trials for name, trials in given.items() if trials.width}
+    uncut_lengths = next((trials.lengths for trials in given.values()), None)
+    given = {name: trials for name, trials in in_epochs(given, recording is not None).items() if trials.width}
     if not given:
         raise ValueError("The data are empty. Give spikes, fields or both, with at least one channel.")
 
@@ -122,8 +123,18 @@ def read_observations(recording: Recordings | None, spikes: Data | None, fields:
     bins, values = _samples(given["fields"]) if "fields" in given else (np.zeros(0, int), np.zeros((0, 0)))
     units, features = (given[name].labels if name in given else None for name in ("spikes", "fields"))
     is_list = any(trials.is_list for trials in given.values())
+    if recording is None:
+        bin_width = one_width((trials.bin_width for trials in given.values()), "spikes and fields")
     return Observations(
-        counts, bins, values, first.lengths, is_list, first.times, Channels(units, features, bin_width)
+        counts,
+        bins,
+        values,
+        first.lengths,
+        is_list,
+        first.times,
+        Channels(units, features, bin_width),
+        uncut_lengths=uncut_lengths,
+        numbered=tuple(name for name, trials in given.items() if trials.is_numbered),
     )
 
 
@@ -174,7 +185,5 @@ def _samples(trials: Trials) -> tuple[np.ndarray, np.ndarray]:
 
 def _bin_width(recording: Any) -> float | None:
     datasets = recording if isinstance(recording, list | tuple) else [recording]
-    widths = {float(dataset.attrs["bin_width"]) for dataset in datasets if "bin_width" in dataset.attrs}
-    if widths and not math.isclose(min(widths), max(widths), rel_tol=1e-6):
-        raise ValueError(f"The recordings have different bin widths, {sorted(widths)} s. Use one for all.")
-    return min(widths, default=None)
+    widths = (float(dataset.attrs["bin_width"]) for dataset in datasets if "bin_width" in dataset.attrs)
+    return one_width(widths, "The recordings")

@@ -1,13 +1,12 @@
 """Holding new data against the channels that a model was fitted on."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from smds.observations.channels import Channels
 from smds.observations.checked import Observations
-from smds.observations.trials import CHANNEL_AXES
+from smds.observations.trials import CHANNEL_AXES, is_reordered, numbers, same_width
 
 
 def matched(
@@ -18,10 +17,15 @@ def matched(
         data = replace(data, counts=data.counts[:, :0])
     if lenient and not n_features and data.n_units:
         data = data.with_fields(data.field_bins, data.field_values[:, :0])
-    check_columns("spikes", data.n_units, n_units, data.channels.units, known.units, data.lengths)
-    check_columns("fields", data.n_features, n_features, data.channels.features, known.features, data.lengths)
+    for name, width, expected, labels, fitted in (
+        ("spikes", data.n_units, n_units, data.channels.units, known.units),
+        ("fields", data.n_features, n_features, data.channels.features, known.features),
+    ):
+        if name in data.numbered and is_reordered(fitted):
+            labels = numbers(width)
+        check_columns(name, width, expected, labels, fitted, data.lengths)
     given_width = data.channels.bin_width
-    if given_width and known.bin_width and not math.isclose(given_width, known.bin_width, rel_tol=1e-6):
+    if given_width and known.bin_width and not same_width(given_width, known.bin_width):
         raise ValueError(
             f"The recording has bins of {given_width:g} s, but the model was fitted on bins of "
             f"{known.bin_width:g} s. Make the recording with the model's bin width."
@@ -49,6 +53,8 @@ def check_columns(
             else "Give the channels that it was fitted on, with NaN for any that is lost."
         )
         raise ValueError(f"{name} has {width} {axis}s, but the model has {expected}. {remedy}")
+    if is_reordered(labels):
+        known = known or numbers(width)
     if width and labels and known and labels != known:
         column = next(i for i in range(width) if labels[i] != known[i])
         raise ValueError(

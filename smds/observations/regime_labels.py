@@ -39,11 +39,10 @@ def with_labels(data: Observations, given: Labels | None, n_regimes: int) -> Obs
 def _end_to_end(given: Labels, data: Observations) -> np.ndarray:
     is_nested = isinstance(given, list | tuple) and any(np.ndim(item) for item in given[:1])
     parts: Any = given if is_nested else _objects(given)
-    trials = [
-        _objects(trial) for trial in (parts if data.is_list and (is_nested or parts.ndim > 1) else [parts])
-    ]
+    is_many = data.is_list and (is_nested or parts.ndim > 1)
+    trials = [_objects(trial) for trial in (parts if is_many else [parts])]
     shapes = [trial.shape[:-1] if trial.shape[1:] == (1,) else trial.shape for trial in trials]
-    if shapes != [(length,) for length in data.lengths]:
+    if shapes not in ([(n,) for n in lengths] for lengths in (data.lengths, data.uncut_lengths or [])):
         raise ValueError(
             f"regimes must have one label for each bin{' of each trial' * data.is_list}, with -1 where it is "
             f"unknown. The data have {_listed(data.lengths)} bins, but regimes has shape {_listed(shapes)}."

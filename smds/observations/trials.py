@@ -1,7 +1,8 @@
 """Whatever a user passes as data, as a list of two-dimensional numeric arrays."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -9,6 +10,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from smds.checks.memory import check_memory
+from smds.checks.notices import warn
+from smds.observations.axes import in_order
+from smds.observations.stamps import timing_of
 
 CHANNEL_AXES = {"spikes": "unit", "fields": "feature", "behavior": "behavior_dim"}
 
@@ -34,6 +38,9 @@ class Trials:
     is_list: bool
     labels: tuple[str, ...] | None
     times: list[np.ndarray | None]
+    is_numbered: bool  # whether a data frame's columns are 0, 1, 2 …, which are no labels but fix the order
+    cuts: frozenset[int]  # where the time stamps begin a new epoch, in bins from the start of the first trial
+    bin_width: float | None
 
     @property
     def lengths(self) -> list[int]:
@@ -43,11 +50,25 @@ class Trials:
     def width(self) -> int:
         return self.arrays[0].shape[1]
 
+    def cut_at(self, cuts: Iterable[int]) -> "Trials":
+        """With a new trial from each of these bins on."""
+        times: list[np.ndarray | None] = []
+        arrays, start, ordered = [], 0, np.array(sorted(cuts), int)
+        for array, stamps in zip(self.arrays, self.times, strict=True):
+            own = ordered[(start < ordered) & (ordered < start + len(array))] - start
+            arrays += np.split(array, own)
+            times += [None] * (len(own) + 1) if stamps is None else np.split(stamps, own)
+            start += len(array)
+        return replace(self, arrays=arrays, times=times, is_list=self.is_list or len(arrays) > 1)
+
 
 def read_trials(given: Any, name: str) -> Trials:
     """`given` is an array, data frame or DataArray, a list of them, or a (trial, time, channel) array."""
+    if hasattr(given, "time_support") and hasattr(given, "keys"):
+        raise ValueError(f"{name} holds spike times. Count them first, as with smds.read_recording({name}).")
+    given = in_order(given, name)
     is_list = _is_list(given, name)
-    items = [_time_first(item) for item in (given if is_list else [given])]
+    items = [in_order(item, name) for item in given] if is_list else [given]
     if not items:
         raise ValueError(f"{name} is an empty list. Give at least one trial.")
     arrays = [_numeric(item, f"Trial {i} of {name}" if is_list else name) for i, item in enumerate(items)]
@@ -57,9 +78,53 @@ def read_trials(given: Any, name: str) -> Trials:
             f"The trials of {name} have different numbers of columns ({min(widths)} to {max(widths)}). "
             f"Each must be (time, {axis}) with the same channels; transpose any that is ({axis}, time)."
         )
-    if len(labels := {_labels(item) for item in items} - {None}) > 1:
+    labels, is_numbered = {_labels(item) for item in items} - {None}, any(map(_is_numbered, items))
+    shared = next(iter(labels), None)
+    if len(labels) > 1 or (is_numbered and is_reordered(shared)):
         raise ValueError(f"The trials of {name} name different channels. Give the same ones, in one order.")
-    return Trials(arrays, is_list, next(iter(labels), None), [_times(item) for item in items])
+    timings, starts = [timing_of(item) for item in items], np.cumsum([0, *map(len, arrays)])
+    cuts = frozenset(
+        start + cut for start, timing in zip(starts, timings, strict=False) for cut in timing.cuts
+    )
+    width = one_width((timing.bin_width for timing in timings), f"The trials of {name}")
+    return Trials(arrays, is_list, shared, [timing.times for timing in timings], is_numbered, cuts, width)
+
+
+def in_epochs(given: dict[str, Trials], is_recording: bool) -> dict[str, Trials]:
+    """Spikes and fields on the same bins, with a trial for each epoch that the stamps of either show."""
+    if len(given) == 2:
+        first, second = given.values()
+        if first.lengths == second.lengths or not first.cuts | second.cuts:
+            _check_same_bins(first, second)
+        else:
+            _check_same_bins(first.cut_at(first.cuts), second.cut_at(second.cuts))
+    cuts = frozenset[int]().union(*(trials.cuts for trials in given.values()))
+    if cuts and is_recording:  # one recording gives one result
+        warn(
+            f"The recording's time jumps, first at bin {min(cuts)}, but it is taken as one unbroken trial. "
+            "Pass a list with a recording for each stretch, or keep the bins between them as NaN."
+        )
+    return given if is_recording else {name: trials.cut_at(cuts) for name, trials in given.items()}
+
+
+def same_width(one: float, other: float) -> bool:
+    return math.isclose(one, other, rel_tol=1e-4)  # time stamps are often rounded
+
+
+def one_width(widths: Iterable[float | None], subject: str) -> float | None:
+    known = sorted({width for width in widths if width})
+    if known and not same_width(known[0], known[-1]):
+        raise ValueError(f"{subject} have different bin widths, {known} s. Use one for all.")
+    return min(known, default=None)
+
+
+def numbers(width: int) -> tuple[str, ...]:
+    return tuple(map(str, range(width)))
+
+
+def is_reordered(labels: tuple[str, ...] | None) -> bool:
+    """Whether the labels are 0, 1, 2 … in another order."""
+    return labels is not None and labels != numbers(len(labels)) and set(labels) == set(numbers(len(labels)))
 
 
 def read_bin(given: ArrayLike | None, name: str, width: int) -> np.ndarray | None:
@@ -97,10 +162,10 @@ def variable_of(recording: Any, name: str) -> Any:
     return [dataset[name] for dataset in datasets] if is_list else recording[name]
 
 
-def check_same_bins(first: Trials, first_name: str, second: Trials, second_name: str) -> None:
+def _check_same_bins(first: Trials, second: Trials) -> None:
     if len(first.arrays) != len(second.arrays):
         raise ValueError(
-            f"{first_name} has {len(first.arrays)} trials and {second_name} has {len(second.arrays)}. "
+            f"spikes has {len(first.arrays)} trials and fields has {len(second.arrays)}. "
             "Give both for every trial, with NaN where one was not observed."
         )
     for trial, (one, other) in enumerate(zip(first.arrays, second.arrays, strict=True)):
@@ -112,8 +177,7 @@ def check_same_bins(first: Trials, first_name: str, second: Trials, second_name:
                 else "Put both on the same bins, with NaN where the slower one has no sample."
             )
             raise ValueError(
-                f"{first_name} {one.shape} and {second_name} {other.shape} have different lengths{where}. "
-                + remedy
+                f"spikes {one.shape} and fields {other.shape} have different lengths{where}. " + remedy
             )
 
 
@@ -124,14 +188,10 @@ def _is_list(given: Any, name: str) -> bool:
         raise ValueError(
             f"{name} is a list of one-dimensional arrays, which could be trials, channels or bins. "
             f"Stack them into one (time, {CHANNEL_AXES[name]}) array, or give each trial two axes. "
-            "Spike times must first be counted in bins."
+            "Spike times must first be counted in bins, as smds.read_recording does."
         )
     first_row = given[0][:1] if given and isinstance(given[0], list | tuple) else []
     return not given or (hasattr(given[0], "ndim") and given[0].ndim > 0) or any(map(np.ndim, first_row))
-
-
-def _time_first(item: Any) -> Any:
-    return item.transpose("time", ...) if isinstance(item, xr.DataArray) and "time" in item.dims else item
 
 
 def _numeric(item: Any, name: str) -> np.ndarray:
@@ -160,10 +220,10 @@ def _numeric(item: Any, name: str) -> np.ndarray:
 def _labels(item: Any) -> tuple[str, ...] | None:
     if isinstance(item, xr.DataArray) and item.ndim == 2 and item.dims[1] in item.coords:
         return tuple(map(str, item[item.dims[1]].values))
-    if hasattr(item, "columns") and list(item.columns) != list(range(len(item.columns))):
+    if hasattr(item, "columns") and not _is_numbered(item):
         return tuple(map(str, item.columns))
     return None
 
 
-def _times(item: Any) -> np.ndarray | None:
-    return item["time"].values if isinstance(item, xr.DataArray) and "time" in item.coords else None
+def _is_numbered(item: Any) -> bool:
+    return hasattr(item, "columns") and list(item.columns) == list(range(len(item.columns)))
