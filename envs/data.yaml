@@ -14,3 +14,8 @@ dependencies:
   - tqdm =4.70.2
   - typer =0.29.4
   - xarray =2026.9.0
+  - pip
+  - pip:
+      - hdmf-zarr==0.13.0
+      - neo==0.14.6
+      - remfile==0.1.17

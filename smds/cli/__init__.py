@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so each environment stays small."""
 
+import os
 import sys
 import warnings
 from typing import Annotated
@@ -11,6 +12,7 @@ from smds.cli import data, models, results, study
 
 EXAMPLES = """\b
 Examples:
+  smds inspect session.nwb
   smds features session.nwb -o recording.nc --behavior speed
   smds fit recording.nc -o model.nc --latents 10 --regimes 2
   smds decode model.nc recording.nc -o states.nc
@@ -40,6 +42,8 @@ def _options(
 
 
 def main() -> None:
+    # Before any library loads HDF5: netCDF has no other way to do without locks.
+    os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
     warnings.showwarning = lambda message, *_, **__: typer.echo(f"Warning: {message}", err=True)
     try:
         app(prog_name="smds")

@@ -26,21 +26,48 @@ def _seconds(description: str) -> Any:
     return typer.Option(metavar="SECONDS", help=description)
 
 
+def _hertz(description: str) -> Any:
+    return typer.Option(metavar="HZ", help=description)
+
+
+SamplingRate = Annotated[
+    float | None, _hertz("That of the sorted file, for a sorter's folder without params.py.")
+]
+
+
+@app.command(epilog="\b\nExamples:\n  smds inspect session.nwb\n  smds inspect kilosort4/")
+def inspect(
+    source: Annotated[str, typer.Argument(help="A file, a folder or an https address.")],
+    sampling_rate: SamplingRate = None,
+) -> None:
+    """Show the streams, units, rates, spans and gaps in a file, and the command that would read it."""
+    from smds.data.inspection import describe_source
+
+    typer.echo(describe_source(source, sampling_rate))
+
+
 @app.command(
     epilog="""\b
 Examples:
   smds features session.nwb -o recording.nc --behavior speed
   smds features session.nwb -o recording.nc --lfp LFP --bands beta=12-30,gamma=65-95
+  smds features kilosort4/ -o recording.nc --quality good --lfp-path raw/ --behavior-path speed.csv
   smds features binned.mat -o recording.nc --spikes counts --bin-width 0.02
 """
 )
 def features(
-    raw: Annotated[Path, typer.Argument(help="An NWB 2, .npz, .mat or smds .nc file.")],
+    raw: Annotated[
+        str,
+        typer.Argument(
+            help="NWB 2 (a file, Zarr or an https address), a Kilosort or Phy folder, an acquisition "
+            "system's file or folder, .npz, .mat or an smds .nc."
+        ),
+    ],
     output: Output,
     behavior: Annotated[
         str | None, _text("NAME", "The behaviour, several joined by commas, or 'none'.")
     ] = None,
-    lfp: Annotated[str | None, _text("NAME", "The LFP series or array of fields, or 'none'.")] = None,
+    lfp: Annotated[str | None, _text("NAME", "The LFP, several joined by commas, or 'none'.")] = None,
     spikes: Annotated[str | None, _text("NAME", "The table of units or array of counts, or 'none'.")] = None,
     bin_width: Annotated[float | None, _seconds("Width of a bin.  [default: 0.01, or the file's]")] = None,
     window: Annotated[float | None, _seconds("Length of a band power window.  [default: 0.3]")] = None,
@@ -51,13 +78,30 @@ def features(
     units: Annotated[str | None, _text("LIST", "Units to keep, joined by commas.")] = None,
     start: Annotated[float | None, _seconds("Where to begin, on the file's clock.")] = None,
     stop: Annotated[float | None, _seconds("Where to end, on the file's clock.")] = None,
+    notch: Annotated[float | None, _hertz("Remove mains hum: 50 or 60, with its harmonics.")] = None,
+    quality: Annotated[
+        str | None, _text("LIST", "Verdicts of the units to keep, such as good,mua; or all.")
+    ] = None,
+    sampling_rate: SamplingRate = None,
+    lfp_path: Annotated[str | None, _text("PATH", "Another file or folder, for the LFP.")] = None,
+    behavior_path: Annotated[str | None, _text("PATH", "Another for the behaviour, such as a CSV.")] = None,
+    lfp_offset: Annotated[float | None, _seconds("Added to the times of the LFP.")] = None,
+    behavior_offset: Annotated[float | None, _seconds("Added to the times of the behaviour.")] = None,
+    lfp_rate: Annotated[float | None, _hertz("In place of the LFP's own rate.")] = None,
+    behavior_rate: Annotated[float | None, _hertz("In place of the behaviour's own rate.")] = None,
+    between_trials: Annotated[str | None, _text("KIND", "Counts there are 'missing' or 'silent'.")] = None,
+    behavior_gaps: Annotated[
+        str | None, _text("KIND", "In a gap, behaviour is 'missing', or may 'hold'.")
+    ] = None,
+    invalid_times: Annotated[
+        str | None, _text("KIND", "Leave out 'all' or 'none', whatever their tags.")
+    ] = None,
     settings: SettingsJson = "{}",
 ) -> None:
     """Turn a raw file into a recording: spike counts, causal band power and behaviour on common bins."""
     from smds.data.recording import read_recording
 
-    if output.exists() and raw.exists() and output.samefile(raw):
-        raise ValueError(f"The output would overwrite {raw}. Give another name after -o.")
+    _refuse_to_overwrite(output, raw, lfp_path, behavior_path)
     flags = {
         "bin_width": bin_width,
         "window": window,
@@ -71,6 +115,18 @@ def features(
         "behavior": behavior or None,
         "lfp": lfp or None,
         "spikes": spikes or None,
+        "notch": notch,
+        "quality": _split(quality),
+        "sampling_rate": sampling_rate,
+        "lfp_path": lfp_path or None,
+        "behavior_path": behavior_path or None,
+        "lfp_offset": lfp_offset,
+        "behavior_offset": behavior_offset,
+        "lfp_rate": lfp_rate,
+        "behavior_rate": behavior_rate,
+        "between_trials": between_trials,
+        "behavior_gaps": behavior_gaps,
+        "invalid_times": invalid_times,
     }
     given = {key: value for key, value in flags.items() if value is not None}
     _save(read_recording(raw, **_parse_settings(settings) | given), output)
@@ -125,6 +181,18 @@ def session(
     from smds.paper.datasets.sessions import read_session
 
     _save(read_session(read_manifest(manifest).session(name), folder, _parse_settings(settings)), output)
+
+
+def _refuse_to_overwrite(output: Path, *sources: str | None) -> None:
+    from smds.data.readers.folders import is_address, source_files
+
+    if output.exists():
+        paths = [
+            Path(source) for source in sources if source and not is_address(source) and Path(source).exists()
+        ]
+        for file in (file for at, path in enumerate(paths) for file in source_files(path, at == 0)):
+            if output.samefile(file):
+                raise ValueError(f"The output would overwrite {file}. Give another name after -o.")
 
 
 def _parse_settings(text: str) -> dict[str, Any]:

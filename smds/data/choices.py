@@ -21,13 +21,16 @@ def declined(name: str | None) -> bool:
 
 
 def matching(name: str, paths: Collection[str]) -> list[str]:
-    """The paths that end in `name`; failing that in any letter case; failing that, those inside `name`."""
+    """The paths that end in `name`; failing that in any letter case, those inside `name`, or those that
+    end in it after a dot, as the streams of acquisition systems do.
+    """
     tail = "/" + name.strip().strip("/")
     return (
         [path for path in paths if f"/{path}" == tail]
         or [path for path in paths if f"/{path}".endswith(tail)]
         or [path for path in paths if f"/{path}".casefold().endswith(tail.casefold())]
         or [path for path in paths if f"{tail}/".casefold() in f"/{path}".casefold()]
+        or [path for path in paths if path.casefold().endswith(f".{tail[1:]}".casefold())]
     )
 
 
@@ -45,8 +48,18 @@ def choose(option: str, name: str | None, paths: Collection[str], likely: Sequen
     return found[0] if found else None
 
 
+def choose_several(option: str, name: str | None, paths: Collection[str], likely: Sequence[str]) -> list[str]:
+    """Names may be joined by commas, and that of a container means all that it holds."""
+    names: Sequence[str | None] = [name] if name is None or matching(name, paths) else name.split(",")
+    chosen: list[str | None] = []
+    for each in names:
+        held = _held_by(each, paths) if each and not declined(each) else []
+        chosen += held or [choose(option, each, paths, likely)]
+    return [path for path in dict.fromkeys(chosen) if path is not None]
+
+
 def choose_behavior(name: str | None, paths: Collection[str], likely: Sequence[str]) -> list[str]:
-    """Behaviour is optional, so doubt only warns. Several names may be joined by commas."""
+    """As `choose_several`, but behaviour is optional, so doubt only warns."""
     if name is None and len(likely) > 1:
         warnings.warn(
             f"No behaviour was read, as several series could be meant: {listing(likely)}. "
@@ -54,9 +67,14 @@ def choose_behavior(name: str | None, paths: Collection[str], likely: Sequence[s
             stacklevel=2,
         )
         return []
-    names: Sequence[str | None] = [name] if name is None or matching(name, paths) else name.split(",")
-    chosen = dict.fromkeys(choose("behavior", each, paths, likely) for each in names)
-    return [path for path in chosen if path is not None]
+    return choose_several("behavior", name, paths, likely)
+
+
+def _held_by(name: str, paths: Collection[str]) -> list[str]:
+    """The series in the one container of this name, if it is the name of no series."""
+    found, inner = matching(name, paths), f"/{name.strip().strip('/')}/".casefold()
+    parts = [f"/{path}/".casefold().partition(inner) for path in found]
+    return found if len({outer for outer, _, _ in parts}) == 1 and all(rest for _, _, rest in parts) else []
 
 
 def positions(setting: str, wanted: Sequence[str] | None, labels: Sequence[str]) -> list[int]:
@@ -73,4 +91,4 @@ def listing(names: Collection[str], most: int = 20) -> str:
 
 def _how_to_name(option: str) -> str:
     column = "" if option == "spikes" else f" or the sheet's column '{option}'"
-    return f"Name one with --{option}{column}, or say 'none' there."
+    return f"Name one{' or several' * bool(column)} with --{option}{column}, or say 'none' there."

@@ -1,7 +1,7 @@
 """The settings that turn raw data into a recording."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -22,7 +22,8 @@ DEFAULT_BANDS: Bands = {
 DEFAULT_BIN_WIDTH = 0.01
 DEFAULT_STEP = 0.05
 LONGEST = 10  # s; a bin, step or window this long is a mistake of units
-REFERENCES = ("none", "common_average")
+# These concern how a source is read, and not what is made of it.
+READING = ("quality", "sampling_rate", "lfp_rate", "behavior_rate", "lfp_offset", "behavior_offset")
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,16 @@ class FeatureSettings:
     units: tuple[str, ...] | None = None
     start: float | None = None
     stop: float | None = None
+    notch: float | None = None
+    quality: tuple[str, ...] | None = None
+    sampling_rate: float | None = None
+    lfp_rate: float | None = None
+    behavior_rate: float | None = None
+    lfp_offset: float | None = None
+    behavior_offset: float | None = None
+    between_trials: str | None = None
+    behavior_gaps: str | None = None
+    invalid_times: str | None = None
     # Only the center-out recipe changes these two.
     remove_offset: bool = True
     average_decibels: bool = False
@@ -55,6 +66,11 @@ class FeatureSettings:
                 f"start is {settings.start:g} s and stop {settings.stop:g} s. Put start before stop."
             )
         return settings
+
+    def around_stretch(self, margin: float) -> tuple[float, float]:
+        """From start to stop, and `margin` seconds on either side."""
+        start = -math.inf if self.start is None else self.start
+        return start - margin, (math.inf if self.stop is None else self.stop) + margin
 
     def bins_per_step(self, bin_width: float) -> int:
         ratio = (self.step or DEFAULT_STEP) / bin_width
@@ -85,10 +101,22 @@ def _duration(key: str, value: Any) -> float:
     return float(value)
 
 
-def _reference(key: str, value: Any) -> str:
-    if value not in REFERENCES:
-        raise DataError(f"{key} is {value!r}. Choose from: {', '.join(REFERENCES)}.")
-    return value
+def _hertz(above: float) -> Callable[[str, Any], float]:
+    def check(key: str, value: Any) -> float:
+        if not (_is_number(value) and value > above):
+            raise DataError(f"{key} is {value!r}. Give a number of Hz above {above:g}.")
+        return float(value)
+
+    return check
+
+
+def _one_of(*choices: str) -> Callable[[str, Any], str]:
+    def check(key: str, value: Any) -> str:
+        if value not in choices:
+            raise DataError(f"{key} is {value!r}. Choose from: {', '.join(choices)}.")
+        return value
+
+    return check
 
 
 def _listed(value: Any) -> list[Any]:
@@ -100,6 +128,10 @@ def _labels(key: str, value: Any) -> tuple[str, ...]:
     if not labels or len(set(labels)) < len(labels):
         raise DataError(f"{key} is {value!r}. List at least one label, and each only once.")
     return labels
+
+
+def _verdicts(key: str, value: Any) -> tuple[str, ...]:
+    return tuple(part.strip().casefold() for each in _labels(key, value) for part in each.split(","))
 
 
 def _bands(key: str, value: Any) -> Bands:
@@ -119,14 +151,24 @@ def _bands(key: str, value: Any) -> Bands:
     return bands
 
 
-_CHECKS = {
+_CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "bin_width": _duration,
     "window": _duration,
     "step": _duration,
     "bands": _bands,
-    "reference": _reference,
+    "reference": _one_of("none", "common_average"),
     "channels": _labels,
     "units": _labels,
     "start": _time,
     "stop": _time,
+    "notch": _hertz(above=10),
+    "quality": _verdicts,
+    "sampling_rate": _hertz(above=500),  # 30 is meant in kHz
+    "lfp_rate": _hertz(above=0),
+    "behavior_rate": _hertz(above=0),
+    "lfp_offset": _time,
+    "behavior_offset": _time,
+    "between_trials": _one_of("missing", "silent"),
+    "behavior_gaps": _one_of("missing", "hold"),
+    "invalid_times": _one_of("all", "none"),
 }

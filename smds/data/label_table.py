@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from smds.data.typed_numbers import MISSING, SECONDS, decimal_mark, seconds
 from smds.data.typed_table import check_cell_count, read_typed_table
 
 # Of several headings for one column, the earliest here is taken.
@@ -18,17 +19,7 @@ _HEADINGS = {
     "stop": ("stop", "end", "offset", "to"),
     "regime": ("regime", "state", "stage", "label"),
 }
-_SECONDS = {
-    "": 1.0,
-    "s": 1.0,
-    "sec": 1.0,
-    "seconds": 1.0,
-    "hhmmss": 1.0,
-    "ms": 1e-3,
-    "min": 60.0,
-    "h": 3600.0,
-}
-_UNKNOWN = ("", "-1", "-", "?", "na", "n/a", "#n/a", "nan", "none", "null", "unknown", "unscored")
+_UNKNOWN = (*MISSING, "-1", "unknown", "unscored")
 
 
 class Stretch(NamedTuple):
@@ -90,7 +81,7 @@ def _read_stretches(path: str | os.PathLike[str]) -> list[Stretch]:
         if table.header.count(heading := table.header[column.position]) > 1:
             raise ValueError(f"{path} has two columns '{heading}'. Remove one.")
     rows = [(line, cells + [""] * len(table.header)) for line, cells in table.lines]
-    mark = _decimal_mark([cells[columns[name].position] for _, cells in rows for name in ("start", "stop")])
+    mark = decimal_mark([cells[columns[name].position] for _, cells in rows for name in ("start", "stop")])
     spellings: dict[str, str] = {}
     for line, cells in rows:
         place = f"{path}, line {line}"
@@ -99,7 +90,13 @@ def _read_stretches(path: str | os.PathLike[str]) -> list[Stretch]:
         if regime.casefold() in _UNKNOWN:
             continue
         start, stop = (
-            _seconds(cells[columns[name].position], columns[name], mark, table.delimiter, f"{place}, {name}")
+            seconds(
+                cells[columns[name].position],
+                columns[name].seconds,
+                mark,
+                table.delimiter,
+                f"{place}, {name}",
+            )
             for name in ("start", "stop")
         )
         if stop < start:
@@ -119,7 +116,7 @@ def _columns(header: Iterable[str]) -> dict[str, _Column]:
     plain = [re.sub(r"[\W_]+|time", "", heading) for heading in header]
     found: dict[str, _Column] = {}
     for name, words in _HEADINGS.items():
-        units = {"": 1.0} if name == "regime" else _SECONDS
+        units = {"": 1.0} if name == "regime" else SECONDS
         for word, unit in ((word, unit) for word in words for unit in units if word + unit in plain):
             found.setdefault(name, _Column(plain.index(word + unit), units[unit]))
     return found
@@ -131,28 +128,3 @@ def _regime(cell: str, place: str) -> str:
     name = " ".join(unicodedata.normalize("NFC", cell).replace("−", "-").split())
     whole = re.fullmatch(r"([-+]?\d+)([.,]0*)?", name)
     return str(int(whole[1])) if whole else name
-
-
-def _decimal_mark(cells: list[str]) -> str | None:
-    """The mark that some cell shows to be decimal, as no group of thousands could follow it."""
-    decisive = (
-        re.search(r"([.,])(\d{1,2}|\d{4,})$|(?:^-?0|\d{4}|[.,:]\d+)([.,])\d{3}$", cell) for cell in cells
-    )
-    return next((match[1] or match[3] for match in decisive if match), None)
-
-
-def _seconds(cell: str, column: _Column, mark: str | None, delimiter: str, place: str) -> float:
-    text = re.sub(r"[\s'’]", "", cell).replace("−", "-")
-    if mark is None and ("," in text or (delimiter == ";" and re.fullmatch(r"-?\d{1,3}\.\d{3}", text))):
-        raise ValueError(
-            f"{place}: '{cell}' may have decimals or thousands. Write it with one decimal, as 1234.0."
-        )
-    mark = mark or "."
-    text = re.sub(rf"(?<=\d)\{',' if mark == '.' else '.'}(?=\d{{3}}(\D|$))", "", text).replace(mark, ".")
-    if clock := re.fullmatch(r"(\d+):([0-5]\d):([0-5]\d(\.\d+)?)", text):
-        return 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3])
-    if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?", text):
-        raise ValueError(
-            f"{place}: '{cell}' is not a time. Give seconds, as 90.5, or hours too, as 0:01:30.5."
-        )
-    return float(text) * column.seconds

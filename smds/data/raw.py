@@ -1,12 +1,18 @@
 """What every reader of raw data returns: spike times and sampled signals on one clock, in seconds."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from smds.data.features.clocks import Clock
+from smds.data.features.clocks import Clock, Span
 from smds.data.refusals import DataError, parsing
+
+N_OUTERMOST = 51  # spikes at either end of a recording, whose pace shows whether a silence there is long
+
+
+def _no_intervals() -> np.ndarray:
+    return np.empty((0, 2))
 
 
 @dataclass(frozen=True)
@@ -17,13 +23,52 @@ class SpikeTrain:
 
 
 @dataclass(frozen=True)
+class Spikes:
+    """The chosen units. Outside the stretch that is wanted, a train may have only its outermost spikes."""
+
+    CONTEXT: ClassVar = 60.0  # s that are read on either side of that stretch
+
+    trains: list[SpikeTrain] = field(default_factory=list)
+    others: np.ndarray = field(default_factory=lambda: np.empty(0))  # the outermost spikes of the rest
+    stated_span: Span | None = None
+
+    def __post_init__(self) -> None:
+        for train in self.trains:
+            if not np.isfinite(train.times).all():
+                raise DataError(
+                    f"Unit {train.label} has spike times that are not finite. Export it without them."
+                )
+        object.__setattr__(self, "others", self.others[np.isfinite(self.others)])
+        if sum(map(len, self._fired)) >= 100 and all((times % 1 == 0).all() for times in self._fired):
+            raise DataError(
+                "All spike times are whole numbers, so they are samples or milliseconds. "
+                "Divide them by the sampling rate, to give seconds."
+            )
+
+    @property
+    def span(self) -> Span | None:
+        """That of all units, so that a choice among them leaves the bins where they are."""
+        if self.stated_span or not self._fired:
+            return self.stated_span
+        return min(map(np.min, self._fired)), max(map(np.max, self._fired))
+
+    @property
+    def _fired(self) -> list[np.ndarray]:
+        return [times for times in (self.others, *(train.times for train in self.trains)) if times.size]
+
+
+@dataclass(frozen=True)
 class Signal:
+    CONTEXT: ClassVar = 7.0  # s before a window that a filter may read
+
     name: str
     data: Any  # (sample, column) or (sample,); an HDF5 dataset stays on disk until it is read
     clock: Clock
     labels: list[str]
     scale: float | np.ndarray = 1.0  # a value is data * scale + offset
-    offset: float = 0.0
+    offset: float | np.ndarray = 0.0
+    invalid: np.ndarray = field(default_factory=_no_intervals)  # intervals to leave out
+    unit: str = ""  # of the values, if the source says
 
     def __post_init__(self) -> None:
         expected, shape = (self.clock.n_samples, len(self.labels)), self.data.shape
@@ -43,22 +88,27 @@ class Signal:
             )
 
     @property
-    def span(self) -> tuple[float, float]:
-        first, last = self.clock.time(np.array([0, self.clock.n_samples - 1]))
-        return first, last
+    def span(self) -> Span:
+        return self.clock.span
 
-    def read(self, start: int, stop: int) -> np.ndarray:
+    def read(self, start: int, stop: int, columns: list[int] | None = None) -> np.ndarray:
         """Stored values as (sample, column), before conversion."""
         with parsing(f"The series {self.name}"):
-            return np.asarray(self.data[start:stop]).reshape(stop - start, len(self.labels))
+            if columns and len(self.data.shape) == 2 and getattr(self.data, "chunks", None):
+                first = min(columns)  # chunks of other channels stay on disk
+                values = np.asarray(self.data[start:stop, first : max(columns) + 1])
+                return values.take(np.subtract(columns, first), axis=1)
+            values = np.asarray(self.data[start:stop]).reshape(stop - start, len(self.labels))
+            return values if columns is None else values.take(columns, axis=1)
 
 
 @dataclass(frozen=True)
 class RawData:
-    spikes: list[SpikeTrain] = field(default_factory=list)
-    lfp: Signal | None = None
+    spikes: Spikes = field(default_factory=Spikes)
+    lfp: list[Signal] = field(default_factory=list)
     behavior: list[Signal] = field(default_factory=list)
-    invalid: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))  # intervals to leave out
+    invalid: np.ndarray = field(default_factory=_no_intervals)  # intervals to leave out of the spikes
+    trials: np.ndarray | None = None  # (trial, 2)
     target_onsets: np.ndarray | None = None
-    span: tuple[float, float] | None = None  # by default, from the first sample or spike to the last
+    span: Span | None = None  # by default, from the first sample or spike to the last
     synthetic: bool = False

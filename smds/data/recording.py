@@ -1,15 +1,22 @@
-"""Reading a recording from any supported file, and saving one."""
+"""Reading a recording from any supported source, and saving one."""
 
-from dataclasses import asdict
-from pathlib import Path
+import os
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import asdict, replace
+from typing import Any
 
 import xarray as xr
 
 from smds.data.choices import Names
+from smds.data.contents import Contents
 from smds.data.feature_settings import FeatureSettings
+from smds.data.features.extraction import add_features, extract_features
+from smds.data.gathering import Source, gather
 from smds.data.readers.arrays import read_arrays
-from smds.data.readers.formats import check_heaps, identify
-from smds.data.refusals import naming
+from smds.data.readers.objects import signal_contents, spike_contents
+from smds.data.readers.opening import Location, locate, open_contents
+from smds.data.refusals import DataError, naming
 from smds.data.reshaping import keep_named, reshape
 from smds.data.structure import check_recording, with_origin
 from smds.storage.atomic import PathLike
@@ -17,52 +24,145 @@ from smds.storage.netcdf import read_netcdf, write_netcdf
 
 
 def read_recording(
-    path: PathLike,
+    path: PathLike | Any = None,
     *,
-    behavior: str | None = None,
-    lfp: str | None = None,
-    spikes: str | None = None,
+    behavior: str | Sequence[str] | Any = None,
+    lfp: str | Sequence[str] | Any = None,
+    spikes: str | Any = None,
+    lfp_path: PathLike | None = None,
+    behavior_path: PathLike | None = None,
     **settings: object,
 ) -> xr.Dataset:
-    """Read an NWB 2, .npz, .mat or smds .nc file as spike counts, fields and behaviour on common bins.
+    """Read a lab's files, or data in memory, as spike counts, fields and behaviour on common bins.
 
     Args:
-        path: The file.
-        behavior: The series or array to take as behaviour; join several with commas.
-        lfp: The series of voltages or, in a file of binned arrays, the array of field features.
-        spikes: The table of units, or the array of counts. Each of these three is needed only where
-            the file leaves a doubt, and "none" leaves that stream out.
+        path: NWB 2 (a file, a Zarr folder or an https address), a Kilosort or Phy folder, an acquisition
+            system's file or folder, .npz, .mat, or an smds .nc. Or the spike times themselves: an array of
+            seconds for each unit in a list or dict, a pynapple TsGroup, or neo spike trains.
+        behavior: The series, column or array to take as behaviour; several in a list, or joined by commas.
+            Or the samples themselves, as (time, column): a pynapple, neo, pandas or xarray object with its
+            own times, or an array with `behavior_rate`.
+        lfp: The same for voltages, with `lfp_rate`. In a file of binned arrays, the array of field features.
+        spikes: The table of units or the array of counts, or the spike times themselves. Each of these
+            three is needed only where the source leaves a doubt, and "none" leaves that stream out.
+        lfp_path: Another file or folder to take the voltages from.
+        behavior_path: Another to take the behaviour from, such as a CSV file with a column `time`.
         **settings: `bin_width` (0.01 s), `window` (0.3 s), `step` (0.05 s), `bands` (such as
-            {"beta": (12, 30)}), `reference` ("none" or "common_average"), `channels` and `units`
-            (the labels to keep), and `start` and `stop` (seconds on the file's clock).
+            {"beta": (12, 30)}), `reference` ("none" or "common_average"), `notch` (50 or 60 Hz), `channels`
+            and `units` (the labels to keep), `quality` (a sorter's verdicts, or "all"), and `start` and
+            `stop` (seconds on the clock of `path`). `sampling_rate` is that of a sorted file, `lfp_rate` and
+            `behavior_rate` replace a stream's own, and `lfp_offset` and `behavior_offset` are added to its
+            times. `between_trials` ("missing" or "silent"), `behavior_gaps` ("missing" or "hold") and
+            `invalid_times` ("all" or "none") override what a warning says was assumed.
 
     Returns:
         A Dataset with `spikes` (time, unit), `fields` (time, feature) and `behavior` (time, behavior_dim),
-        each where the file has it. NaN marks what was not observed.
+        each where the source has it. NaN marks what was not observed.
 
     Raises:
-        ValueError: If the file or a setting cannot be used. The message gives the cause and the remedy.
-    """
-    file, names, chosen = Path(path), Names(spikes, lfp, behavior), FeatureSettings().updated(settings)
-    with naming(file):
-        file_format = identify(file)
-        if file_format in ("hdf5", "mat73"):
-            check_heaps(file)
-        if file_format != "hdf5":
-            recording = reshape(read_arrays(file, file_format, names, chosen.bin_width), chosen)
-        elif file.suffix.lower() == ".nc":
-            recording = read_netcdf(file, "recording")
-            check_recording(recording)
-            recording = reshape(keep_named(recording, names), chosen)
-        else:
-            # Imported here, so that fitting a saved recording does not wait for pynwb.
-            from smds.data.features.extraction import extract_features
-            from smds.data.readers.nwb import open_nwb
+        ValueError: If a source or a setting cannot be used. The message gives the cause and the remedy.
 
-            with open_nwb(file, names) as raw_data:
-                recording = extract_features(raw_data, chosen)
-    return with_origin(recording, file.name, asdict(names) | asdict(chosen))
+    Example:
+        >>> import smds
+        >>> recording = smds.read_recording([[0.01, 0.02, 0.25], [0.12]], bin_width=0.1)
+        >>> recording["spikes"].values.T.tolist()
+        [[2.0, 0.0, 1.0], [0.0, 1.0, 0.0]]
+    """
+    chosen = FeatureSettings().updated(settings)
+    names = Names(_name(spikes), _name(lfp), _name(behavior))
+    located = locate(path, wants_spikes=True) if isinstance(path, str | os.PathLike) else None
+    if path is not None and _is_data(spikes):
+        raise DataError(
+            "The spike times take the place of the path. Give other files as lfp_path and behavior_path."
+        )
+    with ExitStack() as stack:
+        main = _main_source(located, spikes if _is_data(spikes) else path, chosen, stack)
+        voltage = _other_source("lfp", lfp, lfp_path, stack)
+        movement = _other_source("behavior", behavior, behavior_path, stack)
+        with naming(main.name):
+            if located and located.is_binned:
+                recording = _from_bins(located, main, voltage, movement, names, chosen)
+            else:
+                recording = extract_features(
+                    gather(main, voltage or main, movement or main, names, chosen), chosen
+                )
+    files = {"lfp_path": voltage and voltage.file, "behavior_path": movement and movement.file}
+    return with_origin(recording, main.file or "memory", asdict(names) | files | asdict(chosen))
 
 
 def write_recording(recording: xr.Dataset, path: PathLike) -> None:
     write_netcdf(recording, path, "recording")
+
+
+def read_binned(located: Location, names: Names, settings: FeatureSettings) -> xr.Dataset:
+    if located.kind != "recording":
+        return reshape(read_arrays(located.target, located.kind, names, settings.bin_width), settings)
+    recording = read_netcdf(located.target, "recording")
+    check_recording(recording)
+    return reshape(keep_named(recording, names), settings)
+
+
+def _name(given: Any) -> str | None:
+    if isinstance(given, list | tuple) and given and all(isinstance(each, str) for each in given):
+        return ",".join(given)
+    return given if isinstance(given, str) else None
+
+
+def _is_data(given: Any) -> bool:
+    return given is not None and _name(given) is None
+
+
+def _main_source(
+    located: Location | None, spikes: Any, settings: FeatureSettings, stack: ExitStack
+) -> Source:
+    if located is None:
+        return Source("The data in memory", Contents("nothing") if spikes is None else spike_contents(spikes))
+    if located.kind == "table":
+        raise DataError(
+            f"{located.shown} is a table, which can hold only behaviour. Give it as behavior_path."
+        )
+    contents = (
+        Contents("bins") if located.is_binned else open_contents(located, stack, settings.sampling_rate)
+    )
+    return Source(located.shown, contents, located.name)
+
+
+def _other_source(kind: str, given: Any, path: PathLike | None, stack: ExitStack) -> Source | None:
+    if isinstance(given, os.PathLike) or (_is_data(given) and path is not None):
+        raise DataError(
+            f"{kind} takes names or samples, and {kind}_path a file. Give the file as {kind}_path alone."
+        )
+    if _is_data(given):
+        return Source("The data in memory", signal_contents(given, kind))
+    if path is None:
+        return None
+    located = locate(path, wants_spikes=False)
+    if located.kind == "sorter":
+        raise DataError(
+            f"{located.shown} is a sorter's folder, with no raw file that smds knows. Check {kind}_path."
+        )
+    return Source(located.shown, open_contents(located, stack), located.name)
+
+
+def _from_bins(
+    located: Location,
+    main: Source,
+    lfp: Source | None,
+    behavior: Source | None,
+    names: Names,
+    settings: FeatureSettings,
+) -> xr.Dataset:
+    """What another source gives takes the place of the file's own."""
+    for kind, source in ("lfp", lfp), ("behavior", behavior):
+        if not source and getattr(settings, f"{kind}_offset"):
+            raise DataError(f"{kind}_offset cannot move what is in bins already. Use it with {kind}_path.")
+    own = Names(names.spikes, "none" if lfp else names.lfp, "none" if behavior else names.behavior)
+    recording = read_binned(located, own, replace(settings, channels=None) if lfp else settings)
+    if not (lfp or behavior):
+        return recording
+    others = Names(None, names.lfp if lfp else None, names.behavior if behavior else None)
+    ends = recording["time"].values
+    span = ends[0] - recording.attrs["bin_width"], ends[-1]
+    return add_features(
+        recording, gather(main, lfp or main, behavior or main, others, settings, span), settings
+    )

@@ -1,18 +1,22 @@
 """Refusing a file that cannot be used, with the cause and the remedy."""
 
+import shlex
 import struct
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 from tokenize import TokenError
+from types import ModuleType
 
 from smds.checks import memory
 
-# What numpy, scipy, h5py and pynwb raise when the bytes are not what a format promises.
+# What numpy, scipy, h5py, pynwb and neo raise when the bytes are not what a format promises.
 _PARSER_ERRORS = (
     ArithmeticError,
+    AssertionError,
     AttributeError,
     EOFError,
     LookupError,
@@ -38,29 +42,53 @@ def parsing(what: str, *more_errors: type[Exception]) -> Iterator[None]:
     complaints = _PARSER_ERRORS + more_errors
     try:
         yield
-    except (DataError, PermissionError):
+    except (DataError, PermissionError, Warning):
         raise
     except MemoryError as error:
         raise DataError(
             f"{what} does not fit in memory, or is damaged ({error}). Copy it again, or use a larger machine."
         ) from error
     except complaints as error:
-        cause = str(error.args[-1] if error.args else type(error).__name__)[:200]
+        cause = str(error.args[-1] if error.args else type(error).__name__)
+        cause = " ".join(cause.split())[:200]
         raise DataError(
             f"{what} is truncated, damaged or laid out in another way ({cause}). "
             "Copy, download or export it again."
         ) from error
 
 
+class _NamedError(DataError):
+    """One that says already which source it is about."""
+
+
 @contextmanager
-def naming(file: Path) -> Iterator[None]:
-    """Check that a file exists, and put its name before any refusal."""
-    if not file.is_file():
-        raise DataError(f"{file} is {'a folder' if file.is_dir() else 'not there'}. Give the path of a file.")
+def naming(source: str | Path) -> Iterator[None]:
+    """Put the name of a source before any refusal, and check that a path exists."""
+    if isinstance(source, Path) and not source.exists():
+        raise _NamedError(f"{source} is not there. Check the path.")
     try:
         yield
+    except _NamedError:
+        raise
     except DataError as error:
-        raise DataError(f"{file}: {error}") from error
+        raise _NamedError(f"{source}: {error}") from error
+
+
+def require(module: str, purpose: str, requirement: str | None = None) -> ModuleType:
+    """Import a library that only some sources need."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        requirement = requirement or module.partition(".")[0]
+        raise DataError(
+            f"{purpose} needs the package {requirement} ({error}). Install it with: pip install {requirement}"
+        ) from error
+
+
+def how_to_set(setting: str, value: str | float) -> str:
+    """In Python, and as a flag."""
+    value = value if isinstance(value, str) or value % 1 else int(value)
+    return f"{setting}={value!r} (--{setting.replace('_', '-')} {shlex.quote(str(value))})"
 
 
 def refuse_if_too_large(n_bytes: float, what: str, remedy: str) -> None:

@@ -10,6 +10,7 @@ from smds.data.choices import Names, choose_behavior, declined, positions
 from smds.data.feature_settings import FeatureSettings
 from smds.data.refusals import DataError
 from smds.data.structure import COLUMN_DIMS, check_recording
+from smds.data.unit_choice import refuse_quality
 
 
 def keep_named(recording: xr.Dataset, names: Names) -> xr.Dataset:
@@ -30,6 +31,8 @@ def keep_named(recording: xr.Dataset, names: Names) -> xr.Dataset:
 
 def reshape(recording: xr.Dataset, settings: FeatureSettings) -> xr.Dataset:
     width = recording.attrs["bin_width"]
+    if "spikes" in recording:
+        refuse_quality(settings)
     if settings.units and "spikes" in recording:
         recording = recording.isel(unit=positions("units", settings.units, _labels(recording, "unit")))
     if settings.channels and "fields" in recording:

@@ -4,45 +4,70 @@ import difflib
 import os
 import re
 import unicodedata
-from dataclasses import dataclass, replace
+import warnings
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
+from smds.data.feature_settings import FeatureSettings
+from smds.data.readers.folders import is_address
+from smds.data.typed_numbers import decimal_mark, number
 from smds.data.typed_table import check_cell_count, read_typed_table
 
 COLUMNS = ("name", "path", "behavior", "lfp", "group")
+_PATHS = ("lfp_path", "behavior_path")
+# An earlier sheet may keep notes under these, so each is a setting only beside the path that it is for.
+_BESIDE_A_FOLDER = ("sampling_rate", "quality")
+_BESIDE_A_PATH = {"lfp_offset": "lfp_path", "behavior_offset": "behavior_path"}
+_NEWER_COLUMNS = (*_PATHS, *_BESIDE_A_FOLDER, *_BESIDE_A_PATH)
+_SETTING = "features."  # before the name of any setting
+_WORDS = ("reference", "between_trials", "behavior_gaps", "invalid_times")
+_LISTS = ("channels", "units", "quality")
 _LONGEST_NAME = 150  # bytes, which leaves room for a suffix in a file name
 
 
 @dataclass(frozen=True)
 class Row:
     name: str
-    path: Path
+    path: Path | str  # the latter is an address
     behavior: str | None = None
     lfp: str | None = None
     group: str | None = None
+    other_paths: dict[str, Path | str] = field(default_factory=dict)  # lfp_path and behavior_path
+    settings: dict[str, Any] = field(default_factory=dict)  # in place of the config's features
 
 
-def read_sheet(path: str | os.PathLike[str], *, must_exist: bool = True) -> list[Row]:
-    """The rows of a sheet. A relative path starts at the sheet's folder or, failing that, the current one."""
+def read_sheet(path: str | os.PathLike[str], *, must_exist: bool = True, uses_all: bool = False) -> list[Row]:
+    """The rows of a sheet. A relative path starts at the sheet's folder or, failing that, the current one.
+
+    `uses_all` says that the caller takes `other_paths` and `settings`, as the rules of release 0.1.0 do not.
+    """
     table = read_typed_table(path, lambda header: {"name", "path"} <= set(header))
     if table is None:
         raise ValueError(
             f"{path} has no header with the columns 'name' and 'path'. "
             "Begin it with the line: name,path,behavior"
         )
-    header, lines, _ = table
+    header, lines = [_spelled(heading) for heading in table.header], table.lines
     _check_header(header, path)
     rows: dict[str, Row] = {}
     groups: dict[str, str] = {}
-    for number, cells in lines:
-        place = f"{path}, line {number}"
+    for line, cells in lines:
+        place = f"{path}, line {line}"
         check_cell_count(cells, header, place)
-        row = _row(dict(zip(header, cells, strict=False)), Path(path).parent, place)
+        row = _row(dict(zip(header, cells, strict=False)), Path(path).parent, table.delimiter, place)
         if row.group:  # "Rats" and "rats" are one group
             row = replace(row, group=groups.setdefault(row.group.casefold(), row.group))
-        if must_exist and not row.path.is_file():
-            raise ValueError(
-                f"{place}: there is no file {row.path}. Give a full path, or one from the sheet's folder."
+        for each in (row.path, *row.other_paths.values()):
+            if must_exist and isinstance(each, Path) and not each.exists():
+                raise ValueError(
+                    f"{place}: there is no file {each}. Give a full path, or one from the sheet's folder."
+                )
+        if not uses_all and (unused := [*row.other_paths, *row.settings]):
+            warnings.warn(
+                f"{place}: this study folder's rules ignore {', '.join(unused)}. "
+                "Lay out a new folder with `smds init`.",
+                stacklevel=2,
             )
         # Names become file names, and some file systems ignore letter case.
         if rows.setdefault(row.name.casefold(), row) is not row:
@@ -52,22 +77,32 @@ def read_sheet(path: str | os.PathLike[str], *, must_exist: bool = True) -> list
     return list(rows.values())
 
 
+def _spelled(heading: str) -> str:
+    """So that a heading such as LFP path is lfp_path."""
+    joined = re.sub(r"[\s-]+", "_", heading)
+    return joined if joined in _NEWER_COLUMNS else heading
+
+
 def _check_header(header: list[str], path: str | os.PathLike[str]) -> None:
     absent = [column for column in COLUMNS if column not in header]
     for heading in header:
-        if heading in COLUMNS and header.count(heading) > 1:
+        if (heading in (*COLUMNS, *_PATHS) or heading.startswith(_SETTING)) and header.count(heading) > 1:
             raise ValueError(f"{path} has two columns '{heading}'. Remove one.")
-        if heading not in COLUMNS and (meant := difflib.get_close_matches(heading, absent, cutoff=0.8)):
+        if heading in (*COLUMNS, *_NEWER_COLUMNS) or heading.startswith(_SETTING):
+            continue
+        if meant := difflib.get_close_matches(heading, absent, cutoff=0.8):
             raise ValueError(
                 f"{path} has a column '{heading}'. Name it '{meant[0]}', or something unlike it."
             )
+        if meant := difflib.get_close_matches(heading, set(_NEWER_COLUMNS) - set(header), cutoff=0.85):
+            warnings.warn(f"{path}: the column '{heading}' is ignored. Is it '{meant[0]}'?", stacklevel=2)
 
 
-def _row(cells: dict[str, str], folder: Path, place: str) -> Row:
+def _row(cells: dict[str, str], folder: Path, delimiter: str, place: str) -> Row:
     for column in ("name", "path"):
         if not cells.get(column):
             raise ValueError(f"{place} has no {column}. Fill it in, or remove the line.")
-    if any("\n" in cells.get(column, "") for column in COLUMNS):
+    if any("\n" in cells.get(column, "") for column in (*COLUMNS, *_PATHS)):
         raise ValueError(f"{place}: a cell runs over several lines. Close its quotation mark, or remove it.")
     text = {
         column: unicodedata.normalize("NFC", cells.get(column, "")).replace("\xa0", " ") for column in COLUMNS
@@ -79,11 +114,41 @@ def _row(cells: dict[str, str], folder: Path, place: str) -> Row:
             "with no slash, line break or leading dot."
         )
     path = _locate(cells["path"], folder)
-    return Row(name, path, text["behavior"] or None, text["lfp"] or None, text["group"] or None)
+    others = {column: _locate(cells[column], folder) for column in _PATHS if cells.get(column)}
+    short = [*(_BESIDE_A_FOLDER if isinstance(path, Path) and path.is_dir() else ())]
+    short += [key for key, column in _BESIDE_A_PATH.items() if column in others]
+    typed = {key: cells[key] for key in short if cells.get(key)}
+    typed |= {
+        key.removeprefix(_SETTING): cell for key, cell in cells.items() if key.startswith(_SETTING) and cell
+    }
+    settings = _settings(typed, delimiter, place)
+    return Row(
+        name, path, text["behavior"] or None, text["lfp"] or None, text["group"] or None, others, settings
+    )
 
 
-def _locate(typed: str, folder: Path) -> Path:
+def _settings(cells: dict[str, str], delimiter: str, place: str) -> dict[str, Any]:
+    settings: dict[str, Any] = {}
+    for key, cell in cells.items():
+        if key == "bands":
+            raise ValueError(f"{place}: bands are the same for all recordings. Set them in the config.")
+        if key in _LISTS:
+            settings[key] = [each.strip() for each in re.split("[,;]", cell)]
+        elif key in _WORDS:
+            settings[key] = cell.casefold()
+        else:
+            settings[key] = number(cell, decimal_mark([cell]), delimiter, f"{place}, {key}")
+    try:
+        FeatureSettings().updated(settings)
+    except ValueError as error:
+        raise ValueError(f"{place}: {error}") from error
+    return settings
+
+
+def _locate(typed: str, folder: Path) -> Path | str:
     """The file that is meant, also where Windows wrote the slashes or macOS the accents."""
+    if is_address(typed):
+        return typed
     plain = typed.replace("\\", "/").replace("\xa0", " ")
     spellings = [typed, unicodedata.normalize("NFC", plain), unicodedata.normalize("NFD", plain)]
     candidates = [
@@ -91,4 +156,4 @@ def _locate(typed: str, folder: Path) -> Path:
         for start in (folder, Path())
         for spelling in spellings
     ]
-    return next(filter(Path.is_file, candidates), candidates[0]).resolve()
+    return next(filter(Path.exists, candidates), candidates[0]).resolve()

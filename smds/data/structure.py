@@ -63,7 +63,9 @@ def with_origin(recording: xr.Dataset, source: str, settings: dict[str, Any]) ->
     """Note the source and the settings. A saved recording keeps its own, with any later choices added."""
     given = {key: value for key, value in settings.items() if value is not None}
     if "settings" in recording.attrs:
-        applied = ("behavior", "lfp", "spikes", "channels", "units", "start", "stop")
+        applied = ["behavior", "lfp", "spikes", "channels", "units", "start", "stop"]
+        applied += [key for key in given if key.startswith(("lfp_", "behavior_"))]
+        applied += ["window", "step", "bands", "reference", "notch"] if "lfp_path" in given else []
         given = json.loads(recording.attrs["settings"]) | {key: given[key] for key in applied if key in given}
     given["bin_width"] = float(recording.attrs["bin_width"])
     return recording.assign_attrs(source=recording.attrs.get("source", source), settings=json.dumps(given))

@@ -16,20 +16,21 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_LARGEST = 10_000_000
+LARGEST = 10_000_000  # bytes
 
 
-def read_text(path: str | os.PathLike[str]) -> str:
+def read_text(path: str | os.PathLike[str], largest: int = LARGEST) -> str:
     """The text of a UTF-8, UTF-16 or UTF-32 file, with no byte-order mark and with "\\n" line ends."""
     file = Path(path)
     if not file.is_file():
         raise ValueError(f"There is no file {path}. Check the path.")
+    size = file.stat().st_size
     with file.open("rb") as stream:
-        content = stream.read(_LARGEST + 1)
+        content = stream.read(size if size <= largest else 8)
     if content.startswith(_WORKBOOKS):
         raise ValueError(f"{path} is a workbook or an archive, not text. Save it as 'CSV UTF-8'.")
-    if len(content) > _LARGEST:
-        raise ValueError(f"{path} is too large to be a sheet or a config. Check the path.")
+    if size > largest:
+        raise ValueError(f"{path} is too large to be a table or a config. Check the path.")
     encoding = _encoding(content)
     try:
         text = content.decode(encoding)

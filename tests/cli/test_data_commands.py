@@ -63,3 +63,10 @@ def test_fetch_and_session(tmp_path):
         smds("fetch", "Flint_2012_e1.mat", "-o", tmp_path / "Flint_2012_e1.mat", "--accept-terms", *manifest)
     output = smds("session", "e1_sess1", "--folder", tmp_path, "-o", tmp_path / "a.nc", *manifest)
     assert "200 bins of 0.01 s; units: 2; field features: 10" in output
+
+
+@pytest.mark.parametrize("command", ["inspect", "features"])
+def test_help_and_a_missing_argument(command):
+    """Old versions of typer fail at these with a newer click."""
+    assert "Examples:" in smds(command, "--help")
+    assert "Missing argument" in smds(command)

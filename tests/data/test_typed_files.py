@@ -107,3 +107,46 @@ def test_a_faulty_config_names_the_cause(tmp_path, text, cause):
     (tmp_path / "c.yaml").write_text(text)
     with pytest.raises(ValueError, match=cause):
         read_yaml(tmp_path / "c.yaml")
+
+
+def test_other_paths_and_settings_of_a_row(sheet):
+    (sheet.parent / "sorted").mkdir()
+    sheet.write_text(
+        "name;path;LFP path;behavior_path;quality;sampling_rate;lfp_offset;features.notch\n"
+        "a;sorted;https://example.invalid/a.nwb?b=c;raw/b.npz;good, mua;30000,5;-0,25;50\n"
+        "b;raw/b.npz;;;a poor day;30 kHz;unknown;\n"
+    )
+    a, b = read_sheet(sheet, uses_all=True)
+    others = {"lfp_path": "https://example.invalid/a.nwb?b=c", "behavior_path": sheet.parent / "raw/b.npz"}
+    assert (a.path, a.other_paths) == (sheet.parent / "sorted", others)
+    assert a.settings == {
+        "quality": ["good", "mua"],
+        "sampling_rate": 30000.5,
+        "lfp_offset": -0.25,
+        "notch": 50,
+    }
+    assert b == Row("b", sheet.parent / "raw/b.npz")  # its notes mean what they meant in release 0.1.0
+    with pytest.warns(UserWarning, match="line 2: this study folder's rules ignore lfp_path"):
+        read_sheet(sheet)
+
+
+@pytest.mark.parametrize(
+    ("column", "cell", "cause"),
+    [
+        ("lfp_path", "absent", "there is no file"),
+        ("sampling_rate", "30", "Hz above 500"),
+        ("sampling_rate", '"30,000"', "decimals or thousands"),
+        ("features.notch", "mains", "'mains' is not a number"),
+        ("features.noch", "50", "no feature setting 'noch'"),
+    ],
+)
+def test_unusable_cells_in_the_newer_columns(sheet, column, cell, cause):
+    sheet.write_text(f"name,path,{column}\na,raw,{cell}\n")
+    with pytest.raises(ValueError, match=f"line 2.*{cause}"):
+        read_sheet(sheet, uses_all=True)
+
+
+def test_a_heading_that_is_nearly_a_newer_one_only_warns(sheet):
+    sheet.write_text("name,path,lfp_paths\na,raw/b.npz,3\n")
+    with pytest.warns(UserWarning, match="Is it 'lfp_path'"):
+        assert read_sheet(sheet) == [Row("a", sheet.parent / "raw/b.npz")]

@@ -80,8 +80,13 @@ def test_an_environment_has_the_projects_pins(path):
     constraints = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["uv"][
         "constraint-dependencies"
     ]
-    pins = dict(entry.lower().removesuffix(".*").split("==") for entry in constraints) | {"python": "3.11"}
-    listed = dict(entry.split(" =") for entry in yaml.safe_load(path.read_text())["dependencies"])
+    pins = dict(re.match(r"(.+?)==([\d.]*\d)", entry.lower()).groups() for entry in constraints) | {
+        "python": "3.11"
+    }
+    listed = dict(re.findall(r"- ([\w-]+) ?==?(\S+)", path.read_text()))
+    assert len(listed) == path.read_text().split("dependencies:")[1].count("- ") - path.read_text().count(
+        "- pip"
+    )
     assert listed == {name: pins[name.removesuffix("-base")] for name in listed}
 
 

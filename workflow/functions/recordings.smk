@@ -11,9 +11,22 @@ def from_source(*sources):
     return one_of(key for key, each in PLAN.recordings.items() if each.source in sources)
 
 
-def raw_file(wildcards):
-    path = PLAN.recordings[wildcards.recording].path
-    return str(path) if path else rules.synthesize.output[0]
+def raw_files(wildcards):
+    recording = PLAN.recordings[wildcards.recording]
+    return list(recording.inputs) if recording.path else rules.synthesize.output
+
+
+def raw_source(wildcards, input):
+    return str(PLAN.recordings[wildcards.recording].path or input[0])
+
+
+def raw_mb(input):
+    """The size of a file at an address is unknown."""
+    return input.size_mb if len(input) else 4000
+
+
+def feature_settings(wildcards):
+    return given(config["features"]) | PLAN.recordings[wildcards.recording].settings
 
 
 def series_options(wildcards):

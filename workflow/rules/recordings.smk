@@ -34,7 +34,7 @@ rule synthesize:
 
 rule features:
     input:
-        raw_file,
+        raw_files,
     output:
         f"{RESULTS}/recordings/{{recording}}.nc",
     log:
@@ -47,14 +47,16 @@ rule features:
     conda:
         "../../envs/data.yaml"
     resources:
-        mem_mb=memory(lambda wildcards, input: 600 + min(input.size_mb, 4000)),
-        runtime=minutes(lambda wildcards, input: 0.1 * input.size_mb),
+        mem_mb=memory(lambda wildcards, input: 600 + min(raw_mb(input), 4000)),
+        runtime=minutes(lambda wildcards, input: 0.1 * raw_mb(input)),
     params:
+        source=raw_source,
         series=series_options,
-        settings=FEATURES,
+        settings=as_json(feature_settings),
         code=code_hash("features"),
     shell:
-        "smds features {input:q} -o {output:q} {params.series} --settings {params.settings:q} > {log:q} 2>&1"
+        "smds features {params.source:q} -o {output:q} {params.series} --settings {params.settings:q}"
+        " > {log:q} 2>&1"
 
 
 # Only a file that is absent has a rule, so Snakemake never deletes one that was fetched or put there by hand.

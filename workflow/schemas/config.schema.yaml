@@ -80,6 +80,16 @@ properties:
       reference: {enum: [none, common_average, null]}
       channels: &labels {type: [array, "null"], items: {type: [string, integer]}, minItems: 1}
       units: *labels
+      quality: {type: [string, array, "null"], items: {type: string}, minItems: 1}
+      notch: &hertz {<<: *positive, type: [number, "null"]}
+      sampling_rate: *hertz
+      lfp_rate: *hertz
+      behavior_rate: *hertz
+      lfp_offset: {type: [number, "null"]}
+      behavior_offset: {type: [number, "null"]}
+      between_trials: {enum: [missing, silent, null]}
+      behavior_gaps: {enum: [missing, hold, null]}
+      invalid_times: {enum: [all, none, null]}
       bands:
         type: [object, array, "null"]
         items: &band {type: array, items: {type: number, minimum: 0}, minItems: 2, maxItems: 2}

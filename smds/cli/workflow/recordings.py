@@ -6,7 +6,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from smds.data.sheet import read_sheet
+from smds.data.readers.folders import source_files
+from smds.data.refusals import naming
+from smds.data.sheet import Row, read_sheet
 from smds.paper.datasets.manifest import read_manifest
 
 Note = dict[str, str]  # a row of notes.csv
@@ -19,8 +21,10 @@ class PlannedRecording:
     source: str  # "sheet", "session" or "synthetic"
     name: str
     group: str
-    path: Path | None = None  # the raw file that a sheet names
+    path: Path | str | None = None  # the file, folder or address that a sheet names
     series: dict[str, str | None] = field(default_factory=dict)  # what to read of a raw file, by option
+    inputs: tuple[str, ...] = ()  # every file behind a sheet's paths
+    settings: dict[str, Any] = field(default_factory=dict)  # a sheet's, over the config's features
     files: tuple[str, ...] = ()  # a session's
     absent: tuple[str, ...] = ()  # those of its files that are not yet among the downloads
 
@@ -38,17 +42,26 @@ def find_recordings(config: Mapping[str, Any], manifest: str) -> tuple[list[Plan
 
 
 def _from_sheet(path: str, must_exist: bool) -> list[PlannedRecording]:
-    rows = read_sheet(path, must_exist=must_exist)
-    if braced := [row.path for row in rows if re.search(r"\{.+\}", str(row.path))]:
+    return [_from_row(row) for row in read_sheet(path, must_exist=must_exist, uses_all=True)]
+
+
+def _from_row(row: Row) -> PlannedRecording:
+    # A folder's own time does not change when Phy rewrites a file in it.
+    inputs: list[str] = []
+    for column, path in ({"path": row.path} | row.other_paths).items():
+        if isinstance(path, Path):
+            with naming(str(path)):
+                inputs += map(str, source_files(path, column == "path") if path.exists() else [path])
+    if braced := [path for path in inputs if re.search(r"\{.+\}", path)]:
         raise ValueError(
             f"Snakemake would take the braces in {braced[0]} for a wildcard. Rename it without them."
         )
-    return [
-        PlannedRecording(
-            "sheet", row.name, row.group or row.name, row.path, {"behavior": row.behavior, "lfp": row.lfp}
-        )
-        for row in rows
-    ]
+    series = {"behavior": row.behavior, "lfp": row.lfp}
+    series |= {column.replace("_", "-"): str(path) for column, path in row.other_paths.items()}
+    group = row.group or row.name
+    return PlannedRecording(
+        "sheet", row.name, group, row.path, series, tuple(dict.fromkeys(inputs)), row.settings
+    )
 
 
 def _from_manifest(sessions: Mapping[str, Any], path: str) -> tuple[list[PlannedRecording], list[Note]]:

@@ -1,7 +1,7 @@
 """Causal band power from a short-time Fourier transform, read from disk a block at a time.
 
-Each window is transformed at the signal's own rate. With no decimation nothing can alias, and with no
-filter state the result cannot depend on where the blocks end.
+Each window is transformed at the signal's own rate. With no decimation nothing can alias, and the
+result does not depend on where the blocks end.
 """
 
 import warnings
@@ -11,6 +11,7 @@ from tqdm import tqdm
 
 from smds.data.feature_settings import DEFAULT_BANDS, FeatureSettings
 from smds.data.features.clocks import GAP
+from smds.data.features.mains import HumMeter, Notch
 from smds.data.raw import Signal
 from smds.data.refusals import DataError, refuse_if_too_large
 
@@ -51,6 +52,7 @@ def band_power(
     ends: np.ndarray,
     settings: FeatureSettings,
     block_values: int = BLOCK_VALUES,
+    hum: HumMeter | None = None,
 ) -> np.ndarray:
     """Power density in dB, as (time, channel, band), of the windows that close just before `ends`.
 
@@ -69,14 +71,19 @@ def band_power(
     scale = np.broadcast_to(signal.scale, len(signal.labels))[columns]
     estimator = _Estimator(length, signal.clock.rate, bands, scale, settings)
     block_of_window = stops[whole] // max(1, block_values // len(signal.labels))
-    blocks = np.split(whole, np.flatnonzero(np.diff(block_of_window)) + 1)
+    stretch_of_window = signal.clock.stretch_start(stops[whole] - 1)
+    blocks = np.split(whole, np.flatnonzero(np.diff(block_of_window) | np.diff(stretch_of_window)) + 1)
+    highest = max(band[-1] for band in bands) * signal.clock.rate / length
+    notch = Notch(signal, columns, settings.notch, highest, length) if settings.notch else None
     for windows in tqdm(blocks, desc="Band power", unit="block", delay=2, disable=None):
         start = stops[windows[0]] - length
-        stored = signal.read(start, stops[windows[-1]]).take(columns, axis=1)
-        samples = stored.astype(float)
+        stored = signal.read(start, stops[windows[-1]], columns)
+        samples = notch.filtered(start, stored) if notch else stored.astype(float)
         for window in windows:
             stop = stops[window] - start
             power[window] = estimator.decibels(samples[stop - length : stop], stored[stop - length : stop])
+        if hum:
+            hum.look_up_to(stops[windows[-1]])
     return power
 
 

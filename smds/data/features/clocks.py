@@ -1,75 +1,141 @@
 """When each sample of a signal was taken: at a steady rate, or by timestamps."""
 
-from dataclasses import dataclass
+import copy
+from abc import ABC, abstractmethod
+from bisect import bisect_left
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from smds.data.refusals import DataError, refuse_if_too_large
 
+Span = tuple[float, float]
+
+ALWAYS: Span = (-np.inf, np.inf)
 GAP = 2.5  # sampling periods: a longer step is a break, while one lost sample is not
 _RATE_SAMPLES = 10_000
+_FEW_STAMPS = 2**16  # up to here, reading them all is quicker than a search
 _TIE = 1e-3  # of a period: a sample this near to a time counts as taken at it
 
 
-@dataclass(frozen=True)
-class SteadyClock:
-    start: float
+class Clock(ABC):
     rate: float
     n_samples: int
+    breaks: np.ndarray  # the last sample before each
+    _times: np.ndarray
 
-    def __post_init__(self) -> None:
-        if not (np.isfinite([self.start, self.rate]).all() and self.rate > 0):
-            raise DataError(
-                f"A series starts at {self.start} s and has the rate {self.rate} Hz. "
-                "Export it with a finite start and a positive rate."
-            )
+    @abstractmethod
+    def time(self, index: np.ndarray) -> np.ndarray: ...
 
-    def time(self, index: np.ndarray) -> np.ndarray:
-        return self.start + index / self.rate
+    @abstractmethod
+    def count_before(self, times: np.ndarray) -> np.ndarray: ...
 
-    def count_before(self, times: np.ndarray) -> np.ndarray:
-        return np.ceil((times - self.start) * self.rate - _TIE).clip(0, self.n_samples).astype(np.int64)
+    @property
+    def span(self) -> Span:
+        first, last = self.time(np.array([0, self.n_samples - 1]))
+        return first, last
 
-    def unbroken(self, first: np.ndarray, last: np.ndarray) -> np.ndarray:
-        return np.ones(len(first), bool)
-
-
-class StampedClock:
-    def __init__(self, timestamps: Any, name: str) -> None:
-        refuse_if_too_large(
-            32 * np.size(timestamps), f"The timestamps of {name}", "Export it with a rate instead."
-        )
-        self._times = _repaired(np.array(timestamps, dtype=float).ravel())
-        self.n_samples = len(self._times)
-        steps = np.diff(self._times)
-        if (wrong := np.flatnonzero(~(steps >= 0) | np.isinf(steps))).size:
-            before, after = self._times[wrong[0] : wrong[0] + 2]
-            raise DataError(
-                f"The timestamps of {name} go from {before:.9g} to {after:.9g} s at sample {wrong[0] + 1}. "
-                "Export it with finite timestamps that rise."
-            )
-        # Only the first steps set the rate, so that later data cannot change an earlier feature.
-        early = steps[:_RATE_SAMPLES]
-        usual = np.median(early) if early.size else 0
-        if usual == 0:
-            raise DataError(f"The timestamps of {name} mostly repeat. Export them as float64 seconds.")
-        near = early[early < 1.9 * usual]
-        self.rate = float(1 / near.mean())
-        self._breaks = np.flatnonzero(steps > GAP / self.rate)
-
-    def time(self, index: np.ndarray) -> np.ndarray:
-        return self._times[index]
-
-    def count_before(self, times: np.ndarray) -> np.ndarray:
-        return np.searchsorted(self._times, times - _TIE / self.rate)
+    @property
+    def gaps(self) -> np.ndarray:
+        """The times of the samples on either side of each break."""
+        return np.column_stack([self.time(self.breaks), self.time(self.breaks + 1)])
 
     def unbroken(self, first: np.ndarray, last: np.ndarray) -> np.ndarray:
         """Whether no break lies between each pair of samples."""
-        return np.searchsorted(self._breaks, first) == np.searchsorted(self._breaks, last)
+        return self.stretch_start(last) <= first
+
+    def stretch_start(self, index: Any) -> Any:
+        """The first sample after the latest break."""
+        return np.append(0, self.breaks + 1)[np.searchsorted(self.breaks, index)]
+
+    def shifted(self, seconds: float) -> "Clock":
+        moved = copy.copy(self)
+        moved._times = self._times + seconds
+        return moved
 
 
-Clock = SteadyClock | StampedClock
+class SteadyClock(Clock):
+    """One run of samples or, for a system that pauses, several, each with its start and its length."""
+
+    def __init__(self, start: ArrayLike, rate: float, n_samples: ArrayLike) -> None:
+        self._times, self._lengths = np.array(start, float, ndmin=1), np.array(n_samples, np.int64, ndmin=1)
+        if not (np.isfinite(self._times).all() and 0 < rate < np.inf):
+            raise DataError(
+                f"A series starts at {self._times[0]} s and has the rate {rate} Hz. Export it with a finite "
+                "start and a positive rate, or set lfp_rate or behavior_rate."
+            )
+        self.rate, self.n_samples = float(rate), int(self._lengths.sum())
+        self._firsts = np.cumsum(self._lengths) - self._lengths
+        pauses = np.diff(self._times) * rate - (self._lengths[:-1] - 1)
+        self.breaks = self._firsts[1:][pauses > GAP] - 1
+
+    def time(self, index: np.ndarray) -> np.ndarray:
+        run = np.searchsorted(self._firsts[1:], index, side="right")
+        return self._times[run] + (index - self._firsts[run]) / self.rate
+
+    def count_before(self, times: np.ndarray) -> np.ndarray:
+        run = np.searchsorted(self._times[1:], times)
+        taken = np.ceil((times - self._times[run]) * self.rate - _TIE).clip(0, self._lengths[run])
+        return self._firsts[run] + taken.astype(np.int64)
+
+
+class StampedClock(Clock):
+    """Of many timestamps, only the two ends and those around `within` are read, and may be asked about."""
+
+    def __init__(self, timestamps: Any, name: str, within: Span = ALWAYS) -> None:
+        self.n_samples, self._name = int(np.prod(np.shape(timestamps))), name
+        self._first, stop = 0, self.n_samples
+        if self.n_samples > _FEW_STAMPS and within != ALWAYS and self.n_samples == timestamps.shape[0]:
+            self._first, stop = (_search(timestamps, time) for time in within)
+            self._first, stop = max(0, self._first - _RATE_SAMPLES), min(self.n_samples, stop + _RATE_SAMPLES)
+        self._times = self._read(timestamps, self._first, stop)
+        is_whole = len(self._times) == self.n_samples
+        head = self._times if is_whole else self._read(timestamps, 0, _RATE_SAMPLES + 2)
+        tail = self._times if is_whole else self._read(timestamps, self.n_samples - 8, self.n_samples)
+        # Only the first steps set the rate, so that later data cannot change an earlier feature.
+        early = np.diff(head[: _RATE_SAMPLES + 1])
+        usual = np.median(early) if early.size else 0
+        if usual == 0:
+            raise DataError(f"The timestamps of {name} mostly repeat. Export them as float64 seconds.")
+        self.rate = float(1 / early[early < 1.9 * usual].mean())
+        self.breaks = self._first + np.flatnonzero(np.diff(self._times) > GAP / self.rate)
+        self._beyond = head[0] - self._times[0], tail[-1] - self._times[-1]
+
+    @property
+    def span(self) -> Span:
+        return self._times[0] + self._beyond[0], self._times[-1] + self._beyond[1]
+
+    @property
+    def known(self) -> range:
+        """The samples whose times were read."""
+        return range(self._first, self._first + len(self._times))
+
+    def time(self, index: np.ndarray) -> np.ndarray:
+        return self._times.take(index - self._first, mode="clip")
+
+    def count_before(self, times: np.ndarray) -> np.ndarray:
+        return self._first + np.searchsorted(self._times, times - _TIE / self.rate)
+
+    def _read(self, timestamps: Any, start: int, stop: int) -> np.ndarray:
+        refuse_if_too_large(
+            32 * (stop - start), f"The timestamps of {self._name}", "Choose a stretch with start and stop."
+        )
+        times = _repaired(np.array(timestamps[start:stop], dtype=float).ravel())
+        steps = np.diff(times)
+        if (wrong := np.flatnonzero(~(steps >= 0) | np.isinf(steps))).size:
+            before, after = times[wrong[0] : wrong[0] + 2]
+            raise DataError(
+                f"The timestamps of {self._name} go from {before:.9g} to {after:.9g} s at sample "
+                f"{start + wrong[0] + 1}. Export it with finite timestamps that rise."
+            )
+        return times
+
+
+def _search(timestamps: Any, time: float) -> int:
+    """About where `time` lies among stamps that stay on disk. The median passes over a lost one."""
+    places = range(timestamps.shape[0] - 4)
+    return bisect_left(places, time, key=lambda at: np.median(np.nan_to_num(timestamps[at : at + 5])))
 
 
 def _repaired(times: np.ndarray) -> np.ndarray:

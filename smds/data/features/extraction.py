@@ -1,6 +1,9 @@
 """From raw data to a recording: spike counts, band power and behaviour on the same bins."""
 
+import json
 import warnings
+from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -8,10 +11,15 @@ import xarray as xr
 from smds.data.choices import listing, positions
 from smds.data.feature_settings import DEFAULT_BANDS, DEFAULT_BIN_WIDTH, FeatureSettings
 from smds.data.features.bandpower import band_power, usable_bands
-from smds.data.features.binning import Grid, count_spikes, resample
-from smds.data.raw import RawData, Signal, SpikeTrain
+from smds.data.features.binning import Grid
+from smds.data.features.coverage import recorded_bins
+from smds.data.features.mains import HumMeter
+from smds.data.features.resampling import behavior_at
+from smds.data.raw import RawData, Signal
 from smds.data.refusals import DataError, refuse_if_too_large
 from smds.data.structure import labelled_columns, labelled_fields, make_recording
+
+Dropped = list[dict[str, str]]  # each channel that gave no feature, and why
 
 MOST_BINS = 50_000_000
 _CHECK_CLOCKS = (
@@ -21,58 +29,64 @@ _CHECK_CLOCKS = (
 
 
 def extract_features(raw_data: RawData, settings: FeatureSettings) -> xr.Dataset:
-    _check_spike_times(raw_data.spikes)
+    """All the units of `raw_data` are counted: the reader has chosen them."""
     grid = _grid(raw_data, settings)
-    invalid = grid.touching(raw_data.invalid, grid.width)
-    variables = []
-    dropped: list[dict[str, str]] = []
-    if raw_data.spikes:
-        kept = positions("units", settings.units, [train.label for train in raw_data.spikes])
-        counts = count_spikes(raw_data.spikes, grid)[:, kept]
-        counts[invalid] = np.nan
-        variables.append(labelled_columns("spikes", counts, [raw_data.spikes[index].label for index in kept]))
-    if raw_data.lfp:
-        fields, dropped = _fields(raw_data.lfp, raw_data.invalid, grid, settings)
-        variables += [fields] if fields.size else []
-    if raw_data.behavior:
-        values = np.hstack([resample(signal, grid.ends) for signal in raw_data.behavior])
-        values[invalid] = np.nan
-        variables.append(
-            labelled_columns("behavior", values, [each for s in raw_data.behavior for each in s.labels])
-        )
+    variables, dropped = _sampled(raw_data, grid, settings)
+    if raw_data.spikes.trains:
+        variables.insert(0, _counts(raw_data, grid, settings))
     if raw_data.target_onsets is not None:
         onsets = (grid.count(raw_data.target_onsets) > 0).astype(np.int8)
         variables.append(xr.DataArray(onsets, dims="time", name="target_onset"))
     return make_recording(variables, grid.ends, grid.width, raw_data.synthetic, dropped)
 
 
-def _check_spike_times(trains: list[SpikeTrain]) -> None:
-    for train in trains:
-        if not np.isfinite(train.times).all():
-            raise DataError(
-                f"Unit {train.label} has spike times that are not finite. Export it without them."
-            )
-    n_spikes = sum(len(train.times) for train in trains)
-    if n_spikes >= 100 and all((train.times % 1 == 0).all() for train in trains):
-        raise DataError(
-            f"All {n_spikes:,} spike times are whole numbers, so they are samples or milliseconds. "
-            "Divide them by the sampling rate, to give seconds."
-        )
+def add_features(recording: xr.Dataset, raw_data: RawData, settings: FeatureSettings) -> xr.Dataset:
+    """With fields and behaviour on the bins that a recording has already."""
+    grid = Grid.from_ends(recording["time"].values, recording.attrs["bin_width"])
+    _check_memory(grid.size, raw_data, settings, f"{grid.size:,} bins")
+    variables, dropped = _sampled(raw_data, grid, settings)
+    return recording.assign({variable.name: variable for variable in variables}).assign_attrs(
+        {"dropped_channels": json.dumps(dropped)} if raw_data.lfp else {},
+        synthetic=int(raw_data.synthetic or recording.attrs.get("synthetic", 0)),
+    )
 
 
-def _spans(raw_data: RawData) -> dict[str, tuple[float, float]]:
-    spans = {signal.name: signal.span for signal in (raw_data.lfp, *raw_data.behavior) if signal}
-    if fired := [train.times for train in raw_data.spikes if train.times.size]:
-        spans["spikes"] = min(map(np.min, fired)), max(map(np.max, fired))
-    return spans
+def _counts(raw_data: RawData, grid: Grid, settings: FeatureSettings) -> xr.DataArray:
+    """NaN in the bins that a unit was not observed throughout."""
+    trains = raw_data.spikes.trains
+    counts = np.empty((grid.size, len(trains)), np.float32)
+    if any(train.observed is None for train in trains):
+        recorded = recorded_bins(raw_data.spikes, raw_data.trials, grid, settings)
+    for column, train in enumerate(trains):
+        observed = recorded if train.observed is None else grid.inside(train.observed)
+        counts[:, column] = np.where(observed, grid.count(train.times), np.nan)
+    counts[grid.touching(raw_data.invalid, grid.width)] = np.nan
+    return labelled_columns("spikes", counts, [train.label for train in trains])
+
+
+def _sampled(raw_data: RawData, grid: Grid, settings: FeatureSettings) -> tuple[list[xr.DataArray], Dropped]:
+    variables = []
+    dropped: Dropped = []
+    if raw_data.lfp:
+        fields, dropped = _fields(_told_apart(raw_data.lfp), grid, settings)
+        variables += [fields] if fields.size else []
+    if raw_data.behavior:
+        columns = [behavior_at(signal, grid.ends, settings.behavior_gaps) for signal in raw_data.behavior]
+        for values, signal in zip(columns, raw_data.behavior, strict=True):
+            values[grid.touching(signal.invalid, grid.width)] = np.nan
+        labels = [label for signal in raw_data.behavior for label in signal.labels]
+        variables.append(labelled_columns("behavior", np.hstack(columns), labels))
+    return variables, dropped
 
 
 def _grid(raw_data: RawData, settings: FeatureSettings) -> Grid:
-    spans = _spans(raw_data)
+    spans = {signal.name: signal.span for signal in (*raw_data.lfp, *raw_data.behavior)}
+    if span := raw_data.spikes.span:
+        spans["spikes"] = span
     if not spans:
         raise DataError("There are no spikes and no field potentials. Give a file with units or LFP.")
     described = "; ".join(
-        f"{name} from {first:,.6g} to {last:,.6g} s" for name, (first, last) in spans.items()
+        f"{name} from {first:,.3f} to {last:,.3f} s" for name, (first, last) in spans.items()
     )
     starts, stops = zip(*spans.values(), strict=True)
     start, stop = raw_data.span or (min(starts), max(stops))
@@ -84,38 +98,69 @@ def _grid(raw_data: RawData, settings: FeatureSettings) -> Grid:
     if start > stop:
         raise DataError(f"No data lie between start and stop ({described}). Give them on the file's clock.")
     n_bins = (stop - start) / width
-    what = f"{n_bins:,.9g} bins of {width:g} s ({described})"
+    what = f"{n_bins:,.0f} bins of {width:g} s ({described})"
     if n_bins > MOST_BINS or max(abs(start), abs(stop)) / width > 2**50:
         raise DataError(f"{what} are beyond the limit of {MOST_BINS:,}. {_CHECK_CLOCKS}")
-    n_features = len(settings.channels or raw_data.lfp.labels) if raw_data.lfp else 0
-    n_features *= len(settings.bands or DEFAULT_BANDS)
-    n_behaviors = sum(len(signal.labels) for signal in raw_data.behavior)
-    refuse_if_too_large(
-        n_bins * (64 + 12 * len(raw_data.spikes) + 14 * n_features + 32 * n_behaviors), what, _CHECK_CLOCKS
-    )
+    _check_memory(n_bins, raw_data, settings, what)
     if max(starts) > min(stops):
         warnings.warn(f"The streams never run together ({described}). Check their clocks.", stacklevel=2)
     return Grid.covering(start, stop, width)
 
 
-def _fields(
-    lfp: Signal, invalid: np.ndarray, grid: Grid, settings: FeatureSettings
-) -> tuple[xr.DataArray, list[dict[str, str]]]:
-    """Band power by channel and then band, and the channels that gave none."""
-    columns = positions("channels", settings.channels, lfp.labels)
-    bands = usable_bands(lfp, settings)
-    due = grid.end_numbers % settings.bins_per_step(grid.width) == 0
-    due &= ~grid.touching(invalid, settings.window)
-    power = band_power(lfp, columns, list(bands.values()), grid.ends[due], settings)
+def _check_memory(n_bins: float, raw_data: RawData, settings: FeatureSettings, what: str) -> None:
+    n_channels = sum(len(signal.labels) for signal in raw_data.lfp)
+    n_features = min(n_channels, len(settings.channels or ()) or n_channels) * len(
+        settings.bands or DEFAULT_BANDS
+    )
+    n_behaviors = sum(len(signal.labels) for signal in raw_data.behavior)
+    refuse_if_too_large(
+        n_bins * (64 + 12 * len(raw_data.spikes.trains) + 14 * n_features + 48 * n_behaviors),
+        what,
+        f"{_CHECK_CLOCKS} The settings units and channels keep fewer of those.",
+    )
 
-    alive = np.isfinite(power).any(axis=(0, 2))
-    channels = np.array(lfp.labels)[columns]
-    too_short = lfp.clock.n_samples < settings.window * lfp.clock.rate
+
+def _told_apart(signals: list[Signal]) -> list[Signal]:
+    """If two series share a channel's label, each label gets the name of its series."""
+    if max(Counter(label for signal in signals for label in set(signal.labels)).values()) == 1:
+        return signals
+    names = [signal.name.rpartition("/")[2] for signal in signals]
+    names = names if len(set(names)) == len(names) else [signal.name for signal in signals]
+    return [
+        replace(signal, labels=[f"{name}/{label}" for label in signal.labels])
+        for name, signal in zip(names, signals, strict=True)
+    ]
+
+
+def _fields(signals: list[Signal], grid: Grid, settings: FeatureSettings) -> tuple[xr.DataArray, Dropped]:
+    """Band power by series, channel and band."""
+    positions("channels", settings.channels, [label for signal in signals for label in signal.labels])
+    stepped = grid.end_numbers % settings.bins_per_step(grid.width) == 0
+    parts, channels, bands, dropped = [], [], [], []
+    for signal in signals:
+        columns = [at for at, label in enumerate(signal.labels) if label in (settings.channels or [label])]
+        if not columns:
+            continue
+        usable = usable_bands(signal, settings)
+        due = stepped & ~grid.touching(signal.invalid, settings.window)
+        hum = HumMeter(signal, columns, grid.ends[due], settings)
+        power = band_power(signal, columns, list(usable.values()), grid.ends[due], settings, hum=hum)
+        hum.warn(usable)
+        alive, labels = np.isfinite(power).any(axis=(0, 2)), np.array(signal.labels)[columns]
+        dropped += _drop(signal, labels[~alive].tolist(), settings)
+        parts.append((due, power[:, alive].reshape(len(power), alive.sum() * len(usable))))
+        channels += labels[alive].repeat(len(usable)).tolist()
+        bands += list(usable) * alive.sum()
+    values, first = np.full((grid.size, len(channels)), np.nan), 0
+    for due, power in parts:
+        values[due, first : first + power.shape[1]] = power
+        first += power.shape[1]
+    return labelled_fields(values, channels, bands).assign_attrs(units="dB"), dropped
+
+
+def _drop(signal: Signal, channels: list[str], settings: FeatureSettings) -> Dropped:
+    too_short = signal.clock.n_samples < settings.window * signal.clock.rate
     reason = "shorter than one window" if too_short else "flat, missing or incomplete in every window"
-    if not alive.all():
-        warnings.warn(f"Dropped channels of {lfp.name}, {reason}: {listing(channels[~alive])}.", stacklevel=2)
-    values = np.full((grid.size, alive.sum() * len(bands)), np.nan)
-    values[due] = power[:, alive].reshape(len(power), values.shape[1])
-    fields = labelled_fields(values, channels[alive].repeat(len(bands)).tolist(), list(bands) * alive.sum())
-    dropped = [{"channel": str(channel), "reason": reason} for channel in channels[~alive]]
-    return fields.assign_attrs(units="dB"), dropped
+    if channels:
+        warnings.warn(f"Dropped channels of {signal.name}, {reason}: {listing(channels)}.", stacklevel=2)
+    return [{"channel": channel, "reason": reason} for channel in channels]

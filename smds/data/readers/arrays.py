@@ -1,34 +1,121 @@
 """Reading arrays that are already binned, from .npz and .mat files."""
 
 import warnings
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from smds.data.choices import Names, choose, choose_behavior, listing, matching
+from smds.data.contents import Contents, Request, Role, Series
 from smds.data.feature_settings import LONGEST
+from smds.data.raw import Signal
 from smds.data.refusals import DataError, parsing, refuse_if_too_large
 from smds.data.structure import column_labels, labelled_columns, labelled_fields, make_recording
-from smds.storage.hdf5 import open_hdf5
+
+_ABOUT = ("time", "bin_width", "synthetic")  # what describes the other arrays
+
+
+class _ObjectsError(DataError):
+    """An array that only unpickling could read."""
+
+
+class Arrays(NamedTuple):
+    names: Collection[str]  # a structure's fields as structure/field
+    load: Callable[[str], Any]
 
 
 def read_arrays(path: Path, file_format: str, names: Names, bin_width: float | None) -> xr.Dataset:
     """`bin_width` serves only where the file holds neither a bin_width nor times."""
-    if file_format == "npz":
-        with parsing("The .npz file"), path.open("rb") as file, np.load(file) as archive:
-            return _recording(archive.files, lambda name: _from_archive(archive, name), names, bin_width)
+    with open_arrays(path, file_format) as arrays:
+        return _recording(arrays, names, bin_width)
 
-    from smds.data.readers import matlab
 
-    if file_format == "mat5":
-        arrays = matlab.arrays_of_version_5(path)
-        return _recording(arrays, arrays.get, names, bin_width)
-    with parsing("The MATLAB file"), open_hdf5(path) as file:
-        nodes = matlab.nodes_of_version_73(file)
-        return _recording(nodes, lambda name: matlab.read_node(nodes[name]), names, bin_width)
+@contextmanager
+def open_arrays(path: Path, file_format: str) -> Iterator[Arrays]:
+    what = "The .npz file" if file_format == "npz" else "The MATLAB file"
+    with ExitStack() as stack:
+        with parsing(what):
+            if file_format == "npz":
+                archive = stack.enter_context(np.load(stack.enter_context(path.open("rb"))))
+                names, load = archive.files, lambda name: _from_archive(archive, name)
+            else:
+                from smds.data.readers import matlab
+
+                names, load = matlab.variables(path, file_format, stack)
+        yield Arrays(names, cache(parsing(what)(load)))
+
+
+def array_contents(arrays: Arrays) -> Contents:
+    """The arrays as signals, sampled at the file's `time` or at the ends of its bins."""
+
+    def signal(name: str, request: Request) -> Signal:
+        values = _matrix(name, arrays.load(name))
+        _common_length({name: values})
+        times, width = (
+            _beside(arrays, each, name, size) for each, size in (("time", len(values)), ("bin_width", 1))
+        )
+        if times is not None:
+            clock = request.stamped(times, name)
+        elif width is not None and width[0] > 0:
+            clock = request.steady(width[0], 1 / width[0], len(values))
+        elif request.rate:
+            clock = request.steady(0.0, request.rate, len(values))
+        else:
+            raise DataError(f"{name} has no times. Save them as 'time', or set lfp_rate or behavior_rate.")
+        labels = _numbers(values) if request.is_voltage else column_labels(Path(name).name, values.shape[1])
+        return Signal(name, values, clock, labels)
+
+    roles: dict[str, Role] = dict.fromkeys(_called(arrays, "lfp"), "voltage")
+    roles |= dict.fromkeys(_called(arrays, "behavior", "behaviour"), "behavior")
+    names = [name for name in arrays.names if Path(name).name.casefold() not in _ABOUT]
+    return Contents(
+        "arrays", series={name: Series(roles.get(name, "other"), partial(signal, name)) for name in names}
+    )
+
+
+def likely_arrays(arrays: Arrays) -> tuple[list[str], list[str], list[str]]:
+    """Those that could be the spikes, the fields and the behaviour."""
+    return _called(arrays, "spikes"), _called(arrays, "fields"), _called(arrays, "behavior", "behaviour")
+
+
+def dtype_kind(arrays: Arrays, name: str) -> str:
+    try:
+        return getattr(arrays.load(name), "dtype", np.dtype(object)).kind
+    except _ObjectsError:
+        return "O"
+
+
+def _called(arrays: Arrays, *spellings: str) -> list[str]:
+    """A note that happens to bear such a name, as the text info.behavior, is not meant."""
+
+    def is_note(path: str) -> bool:
+        kind = dtype_kind(arrays, path)
+        is_field_of_no_data = "/" in path and (kind not in "biuf" or np.prod(arrays.load(path).shape) <= 1)
+        return kind in "USM" or is_field_of_no_data
+
+    return [path for each in spellings for path in matching(each, arrays.names) if not is_note(path)]
+
+
+def _beside(arrays: Arrays, name: str, data: str, size: int) -> np.ndarray | None:
+    """The numbers of this name for the array `data`: from its own structure, or failing that any.
+
+    Those of another size are about something else, as a time of day is. But a list beside `data` is meant.
+    """
+    found = [
+        path
+        for path in arrays.names
+        if Path(path).name.casefold() == name and dtype_kind(arrays, path) in "biuf"
+    ]
+    for path in sorted(found, key=lambda path: (Path(path).parent != Path(data).parent, path.count("/"))):
+        stored = np.prod(arrays.load(path).shape)
+        if stored == size or (stored > 1 and Path(path).parent in (Path(data).parent, Path())):
+            return _matrix(name, arrays.load(path)).ravel()
+    return None
 
 
 def _from_archive(archive: Any, name: str) -> Any:
@@ -37,25 +124,20 @@ def _from_archive(archive: Any, name: str) -> Any:
     except ValueError as error:
         if "allow_pickle" not in str(error):
             raise
-        raise DataError(
+        raise _ObjectsError(
             f"{name} holds Python objects. Save it as one numeric array, (time, column)."
         ) from error
 
 
-def _recording(
-    stored: Collection[str], load: Callable[[str], Any], names: Names, bin_width: float | None
-) -> xr.Dataset:
-    def called(*spellings: str) -> list[str]:
-        return [path for spelling in spellings for path in matching(spelling, stored)]
-
-    def optional(name: str) -> np.ndarray | None:
-        found = called(name)
-        return _matrix(name, load(found[0])).ravel() if found else None
-
-    spikes = choose("spikes", names.spikes, stored, called("spikes"))
-    fields = choose("lfp", names.lfp, stored, called("fields"))
-    behaviors = choose_behavior(names.behavior, stored, called("behavior", "behaviour"))
+def _recording(arrays: Arrays, names: Names, bin_width: float | None) -> xr.Dataset:
+    stored, load = arrays
+    spikes = choose("spikes", names.spikes, stored, [] if names.spikes else _called(arrays, "spikes"))
+    fields = choose("lfp", names.lfp, stored, [] if names.lfp else _called(arrays, "fields"))
+    likely = [] if names.behavior else _called(arrays, "behavior", "behaviour")
+    behaviors = choose_behavior(names.behavior, stored, likely)
     if not spikes and not fields:
+        for path in [] if names.spikes else matching("spikes", stored):
+            _matrix(path, load(path))  # which says what is wrong with it
         raise DataError(
             f"There is no array 'spikes' or 'fields'. The file has: {listing(stored)}. "
             "Rename one, or name it with --spikes or --lfp."
@@ -74,8 +156,10 @@ def _recording(
         variables.append(
             labelled_columns("behavior", np.hstack([_finite(b, matrices[b]) for b in behaviors]), labels)
         )
-    ends, width = _bins(optional("time"), optional("bin_width"), bin_width, n_bins)
-    synthetic = optional("synthetic")
+    times, stored_width, synthetic = (
+        _beside(arrays, name, next(iter(matrices)), n_bins if name == "time" else 1) for name in _ABOUT
+    )
+    ends, width = _bins(times, stored_width, bin_width, n_bins)
     return make_recording(variables, ends, width, synthetic is not None and bool(synthetic.any()))
 
 

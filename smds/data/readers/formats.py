@@ -8,12 +8,16 @@ from smds.storage.hdf5 import has_blank_heap
 
 _MATLAB_HEADER = 128
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+HEAD_SIZE = 512 + len(_HDF5)
 
 
 def identify(path: Path) -> str:
     """One of "hdf5", "npz", "mat5" and "mat73"."""
     with path.open("rb") as file:
-        head = file.read(512 + len(_HDF5))
+        return identify_head(file.read(HEAD_SIZE))
+
+
+def identify_head(head: bytes) -> str:
     if head.startswith(b"MATLAB"):
         return "mat73" if head.startswith(b"MATLAB 7.3") or head.endswith(_HDF5) else "mat5"
     if head.startswith(_HDF5) or head.endswith(_HDF5):
@@ -27,7 +31,8 @@ def identify(path: Path) -> str:
     if head.startswith(b"version https://git-lfs"):
         raise DataError("This is a Git LFS pointer, not the data. Fetch the file with `git lfs pull`.")
     raise DataError(
-        "The file is damaged, or of another kind. Give NWB 2, .npz, .mat (5 or 7.3) or an smds .nc."
+        "The file is damaged, or of another kind. Give NWB 2, .npz, .mat (5 or 7.3), an smds .nc, "
+        "a sorter's folder, or an acquisition system's files with their headers beside them."
     )
 
 

@@ -2,6 +2,8 @@
 
 import subprocess
 import sys
+from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,7 @@ from scipy.io.matlab import MatReadError
 
 from smds.data.readers.formats import check_matlab_5, identify
 from smds.data.refusals import DataError, parsing, refuse_if_too_large
+from smds.storage.hdf5 import open_hdf5
 
 
 def load_version_5(path: Path, **options: Any) -> dict[str, Any]:
@@ -30,7 +33,16 @@ def load_version_5(path: Path, **options: Any) -> dict[str, Any]:
         return loadmat(file, **options)
 
 
-def arrays_of_version_5(path: Path) -> dict[str, Any]:
+def variables(path: Path, file_format: str, stack: ExitStack) -> tuple[list[str], Callable[[str], Any]]:
+    """Their names, and how to load each while `stack` is open."""
+    if file_format == "mat5":
+        arrays = _arrays_of_version_5(path)
+        return list(arrays), arrays.__getitem__
+    nodes = _nodes_of_version_73(stack.enter_context(open_hdf5(path)))
+    return list(nodes), lambda name: read_node(nodes[name])
+
+
+def _arrays_of_version_5(path: Path) -> dict[str, Any]:
     """Every variable, with a structure's fields as structure/field."""
     arrays = {}
     pending = [item for item in load_version_5(path).items() if not item[0].startswith("__")]
@@ -42,7 +54,7 @@ def arrays_of_version_5(path: Path) -> dict[str, Any]:
     return arrays
 
 
-def nodes_of_version_73(group: h5py.Group) -> dict[str, Any]:
+def _nodes_of_version_73(group: h5py.Group) -> dict[str, Any]:
     """Every variable, unread, with a structure's fields as structure/field."""
     nodes: dict[str, Any] = {}
     for name in group:
@@ -50,7 +62,7 @@ def nodes_of_version_73(group: h5py.Group) -> dict[str, Any]:
         if name.startswith("#"):
             continue
         if isinstance(node, h5py.Group) and "MATLAB_sparse" not in node.attrs:
-            nodes |= {f"{name}/{field}": value for field, value in nodes_of_version_73(node).items()}
+            nodes |= {f"{name}/{field}": value for field, value in _nodes_of_version_73(node).items()}
         else:
             nodes[name] = node
     return nodes

@@ -1,79 +1,70 @@
-"""Reading NWB 2 files."""
+"""What an NWB 2 file holds."""
 
+import re
 import warnings
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from pathlib import Path
-from typing import Any
+from functools import partial
+from typing import Any, NoReturn
 
-import h5py
 import numpy as np
-from hdmf.build.errors import ConstructError
-from pynwb import NWBHDF5IO, NWBFile, TimeSeries
+from pynwb import NWBFile, TimeSeries
 from pynwb.behavior import SpatialSeries
 from pynwb.ecephys import ElectricalSeries, SpikeEventSeries
 from pynwb.image import ImageSeries
 from pynwb.misc import Units
 
-from smds.data.choices import Names, choose, choose_behavior
-from smds.data.features.clocks import Clock, StampedClock, SteadyClock
-from smds.data.raw import RawData, Signal, SpikeTrain
-from smds.data.refusals import DataError, parsing, refuse_if_too_large
+from smds.data.contents import Contents, Request, Role, Series
+from smds.data.invalid_times import InvalidTime
+from smds.data.raw import Signal
+from smds.data.readers.nwb_stores import OpenNWB, describe_lost
+from smds.data.readers.nwb_units import missing_chunks, nwb_units
+from smds.data.refusals import DataError, parsing
 from smds.data.structure import column_labels
-from smds.storage.hdf5 import open_hdf5
 
 _ONSET_COLUMNS = ("target_onset_time", "target_on_time")
 
 
-@contextmanager
-def open_nwb(path: Path, names: Names) -> Iterator[RawData]:
-    """The data of a file, which stays open so that the LFP can be read in blocks."""
-    with ExitStack() as stack:
-        with parsing("The NWB file", ConstructError):
-            file = stack.enter_context(open_hdf5(path))
-            _check_version(file)
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # remarks on schema versions, which a reader cannot act on
-                nwb = stack.enter_context(NWBHDF5IO(file=file, mode="r", load_namespaces=True)).read()
-            raw_data = _raw_data(nwb, names)
-        yield raw_data
-
-
-def _check_version(file: h5py.File) -> None:
-    version = file.attrs.get("nwb_version", file["nwb_version"][()] if "nwb_version" in file else None)
-    if version is None:
-        raise DataError("This HDF5 file is not NWB. Give NWB 2, .npz, .mat, or a recording that ends in .nc.")
-    number = (version.decode() if isinstance(version, bytes) else str(version)).removeprefix("NWB-")
-    if number.startswith("1"):
-        raise DataError(
-            f"This is NWB {number}. Convert it to NWB 2; for the paper's files, use `smds session`."
+def nwb_contents(opened: OpenNWB) -> Contents:
+    nwb = opened.nwb
+    with parsing("The NWB file"):
+        objects = dict(
+            sorted(((_path(each), each) for each in nwb.objects.values()), key=lambda item: item[0])
         )
-    if not number.startswith("2"):
-        raise DataError(f"This is NWB {number}, and smds reads NWB 2. Upgrade smds, or export as NWB 2.")
+        return Contents(
+            opened.format,
+            units={
+                path: nwb_units(each, opened.is_remote)
+                for path, each in objects.items()
+                if isinstance(each, Units) and "spike_times" in each
+            },
+            series=_series({path: each for path, each in objects.items() if _is_sampled(each)})
+            | _lost(opened.lost),
+            invalid=_invalid_times(nwb.invalid_times),
+            trials=_trials(nwb),
+            target_onsets=_target_onsets(nwb.trials),
+            synthetic=nwb.keywords is not None and "synthetic" in list(nwb.keywords[:]),
+            keeps_noise=True,
+        )
 
 
-def _raw_data(nwb: NWBFile, names: Names) -> RawData:
-    objects = dict(sorted(((_path(each), each) for each in nwb.objects.values()), key=lambda item: item[0]))
-    tables = [path for path, each in objects.items() if isinstance(each, Units) and "spike_times" in each]
-    series = {path: each for path, each in objects.items() if _is_sampled(each)}
-    voltages = [path for path, each in series.items() if isinstance(each, ElectricalSeries)]
-    voltages = voltages or [path for path in series if "lfp" in path.casefold().split("/")]
-    others = [path for path in series if path not in voltages]
+def _series(sampled: dict[str, TimeSeries]) -> dict[str, Series]:
+    voltages = [path for path, each in sampled.items() if isinstance(each, ElectricalSeries)]
+    voltages = voltages or [path for path in sampled if "lfp" in path.casefold().split("/")]
+    series = {}
+    for path, each in sampled.items():
+        role: Role = "voltage" if path in voltages else "behavior" if _is_behavior(path, each) else "other"
+        series[path] = Series(role, partial(_signal, path, each))
+    return series
 
-    units = choose("spikes", names.spikes, tables, ["units"] if "units" in tables else tables)
-    lfp = choose("lfp", names.lfp, series, voltages)
-    behavior = choose_behavior(names.behavior, others, [p for p in others if _is_behavior(p, series[p])])
-    return RawData(
-        spikes=_spike_trains(objects[units]) if units else [],
-        lfp=_signal(lfp, series[lfp], _channel_labels(series[lfp])) if lfp else None,
-        behavior=[
-            _signal(path, series[path], column_labels(series[path].name, _n_columns(series[path])))
-            for path in behavior
-        ],
-        invalid=_intervals(nwb.invalid_times),
-        target_onsets=_target_onsets(nwb.trials),
-        synthetic=nwb.keywords is not None and "synthetic" in list(nwb.keywords[:]),
-    )
+
+def _lost(links: dict[str, str]) -> dict[str, Series]:
+    """The rest of the file is still of use, so a lost series is an error only if it is asked for."""
+
+    def refuse(link: str, *_: object) -> NoReturn:
+        raise DataError(describe_lost({link: links[link]}))
+
+    if links:
+        warnings.warn(f"Not read: {describe_lost(links)}", stacklevel=2)
+    return {re.sub("/(data|timestamps)$", "", link): Series("other", partial(refuse, link)) for link in links}
 
 
 def _path(container: Any) -> str:
@@ -92,7 +83,7 @@ def _is_sampled(container: Any) -> bool:
     if not isinstance(container, TimeSeries) or isinstance(container, SpikeEventSeries | ImageSeries):
         return False
     data = container.data
-    return isinstance(data, h5py.Dataset) and data.dtype.kind in "biuf" and data.ndim > 0 and data.size > 0
+    return hasattr(data, "chunks") and data.dtype.kind in "biuf" and data.ndim > 0 and data.size > 0
 
 
 def _is_behavior(path: str, series: TimeSeries) -> bool:
@@ -100,29 +91,6 @@ def _is_behavior(path: str, series: TimeSeries) -> bool:
     if kind in ("BehavioralEvents", "BehavioralEpochs"):
         return False
     return isinstance(series, SpatialSeries) or kind == "BehavioralTimeSeries" or "behavio" in path.casefold()
-
-
-def _spike_trains(units: Units) -> list[SpikeTrain]:
-    times = _ragged(units, "spike_times")
-    if "obs_intervals" not in units:
-        return [SpikeTrain(str(label), spikes) for label, spikes in zip(units.id[:], times, strict=True)]
-    observed = _ragged(units, "obs_intervals")
-    return [
-        # A unit that fired was observed, even if its list of intervals was left empty.
-        SpikeTrain(
-            str(label), spikes, None if spikes.size and not intervals.size else intervals.reshape(-1, 2)
-        )
-        for label, spikes, intervals in zip(units.id[:], times, observed, strict=True)
-    ]
-
-
-def _ragged(units: Units, column: str) -> list[np.ndarray]:
-    index = units[column]
-    refuse_if_too_large(32 * index.target.data.size, f"The units' {column}", "Export fewer units.")
-    values, stops = np.asarray(index.target.data[:], float), np.asarray(index.data[:], np.int64)
-    if np.any(np.diff(stops, prepend=0) < 0) or stops.max(initial=0) != len(values):
-        raise DataError(f"The index of the units' {column} does not fit their values. Export the file again.")
-    return np.split(values, stops)[:-1]
 
 
 def _n_columns(series: TimeSeries) -> int:
@@ -144,23 +112,59 @@ def _channel_labels(series: TimeSeries) -> list[str]:
     return [str(column) for column in range(n_columns)]
 
 
-def _signal(path: str, series: TimeSeries, labels: list[str]) -> Signal:
-    clock: Clock
+def _signal(path: str, series: TimeSeries, request: Request) -> Signal:
+    labels = _channel_labels(series) if request.is_voltage else column_labels(series.name, _n_columns(series))
     if series.timestamps is None:
-        clock = SteadyClock(float(series.starting_time or 0), float(series.rate), len(series.data))
-    elif len(series.timestamps) == 1:
-        clock = SteadyClock(float(series.timestamps[0]), 1e6, 1)  # one stamp has no rate, and lasts no time
+        clock = request.steady(float(series.starting_time or 0), float(series.rate), len(series.data))
     else:
-        clock = StampedClock(series.timestamps, path)
+        clock = request.stamped(series.timestamps, path)
+    if missing := missing_chunks(series.data):
+        warnings.warn(
+            f"{missing} chunks of {path} are not in the folder, and read as zeros. Unless they were left "
+            "out for being empty, copy the folder again.",
+            stacklevel=2,
+        )
     by_channel = getattr(series, "channel_conversion", None)
-    scale = float(series.conversion) * (1.0 if by_channel is None else np.asarray(by_channel[:], float))
-    return Signal(path, series.data, clock, labels, scale, float(series.offset))
+    scale = _or_neutral(series.conversion, 1, f"conversion of {path}")
+    if by_channel is not None:
+        scale = scale * _or_neutral(by_channel[:], 1, f"channel_conversion of {path}")
+    offset = _or_neutral(series.offset, 0, f"offset of {path}")
+    return Signal(path, series.data, clock, labels, scale, offset, unit=series.unit or "")
+
+
+def _or_neutral(stated: Any, neutral: float, what: str) -> np.ndarray:
+    """Exports write NaN for a factor that is unknown."""
+    values = np.asarray(stated, float)
+    if np.isnan(values).any():
+        warnings.warn(
+            f"The {what} is NaN, and is taken as {neutral}, so the values keep their stored unit. "
+            "If you know the right one, apply it to the recording, or set it in the file.",
+            stacklevel=2,
+        )
+    return np.where(np.isnan(values), neutral, values)
 
 
 def _intervals(table: Any) -> np.ndarray:
-    if table is None:
-        return np.empty((0, 2))
     return np.column_stack([table["start_time"][:], table["stop_time"][:]]).astype(float)
+
+
+def _invalid_times(table: Any) -> list[InvalidTime]:
+    found = []
+    for row, (start, stop) in enumerate([] if table is None else _intervals(table)):
+        tags = [str(tag) for tag in np.ravel(table["tags"][row])] if "tags" in table else []
+        references = table["timeseries"][row] if "timeseries" in table else []
+        tags += [_path(series) for _, _, series in references if series is not None]
+        found.append(InvalidTime(start, stop, tuple(tags)))
+    return found
+
+
+def _trials(nwb: NWBFile) -> np.ndarray | None:
+    """Or else the epochs. One without a proper end says nothing."""
+    for table in (nwb.trials, nwb.epochs):
+        intervals = np.empty((0, 2)) if table is None else _intervals(table)
+        if (is_proper := np.isfinite(intervals).all(axis=1) & (intervals[:, 0] < intervals[:, 1])).any():
+            return intervals[is_proper]
+    return None
 
 
 def _target_onsets(trials: Any) -> np.ndarray | None:

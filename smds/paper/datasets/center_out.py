@@ -9,7 +9,7 @@ from scipy import integrate, signal
 
 from smds.data.feature_settings import FeatureSettings
 from smds.data.features.clocks import GAP, StampedClock
-from smds.data.raw import RawData, Signal, SpikeTrain
+from smds.data.raw import RawData, Signal, Spikes, SpikeTrain
 from smds.data.readers.matlab import load_version_5
 from smds.data.refusals import DataError, parsing
 from smds.data.structure import column_labels
@@ -40,7 +40,7 @@ def read_element(path: Path, element: int) -> RawData:
         observed = np.array([times[[run[0], run[-1]]] + [0, FRAME] for run in _runs(times)])
         mapping = subject["Special"].ravel()[0]["NeuronMapping"]
         return RawData(
-            spikes=_multiunit(trials, mapping, observed),
+            spikes=Spikes(_multiunit(trials, mapping, observed)),
             lfp=_lfp(trials),
             behavior=[_movement(trials, times, clock)],
             target_onsets=_target_onsets(trials, times),
@@ -90,12 +90,12 @@ def _multiunit(trials: list[Any], mapping: np.ndarray, observed: np.ndarray) -> 
     return trains
 
 
-def _lfp(trials: list[Any]) -> Signal | None:
+def _lfp(trials: list[Any]) -> list[Signal]:
     """An entry's LFP need not come from the electrode of its unit, so it bears the entry's number."""
     traces = [_entries(trial, "LFP") for trial in trials]
     entries = sorted({entry for trial in traces for entry, trace in enumerate(trial) if trace.size})
     if not entries:
-        return None
+        return []
     starts = [float(trial["Time"].flat[0]) for trial in trials]
     blocks, stamps = [], []
     for trial, trace, start, following in zip(trials, traces, starts, [*starts[1:], np.inf], strict=True):
@@ -108,7 +108,7 @@ def _lfp(trials: list[Any]) -> Signal | None:
     for run in _runs(times, GAP / LFP_RATE):
         for column in data[run[0] : run[-1] + 1].T:
             _remove_mains(column)
-    return Signal("LFP", data, StampedClock(times, "LFP"), [f"LFP {entry + 1}" for entry in entries])
+    return [Signal("LFP", data, StampedClock(times, "LFP"), [f"LFP {entry + 1}" for entry in entries])]
 
 
 def _lfp_block(traces: list[np.ndarray], n_frames: int, start: float) -> np.ndarray:

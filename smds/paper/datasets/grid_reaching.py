@@ -12,7 +12,7 @@ import numpy as np
 from smds.data.choices import listing
 from smds.data.feature_settings import FeatureSettings
 from smds.data.features.clocks import StampedClock
-from smds.data.raw import RawData, Signal, SpikeTrain
+from smds.data.raw import RawData, Signal, Spikes, SpikeTrain
 from smds.data.readers.formats import check_heaps, identify
 from smds.data.readers.matlab import read_node
 from smds.data.refusals import DataError, naming, parsing
@@ -32,14 +32,14 @@ def open_session(mat: Path, nwb: Path) -> Iterator[RawData]:
         check_heaps(nwb)
         with parsing("The broadband file"):
             series = stack.enter_context(open_hdf5(nwb))["acquisition/timeseries/broadband"]
-            broadband = _broadband(series, [train.label for train in raw_data.spikes])
+            broadband = _broadband(series, [train.label for train in raw_data.spikes.trains])
         (first, last), (start, stop) = broadband.span, raw_data.behavior[0].span
         if last < start or stop < first:
             raise DataError(
                 f"The broadband runs from {first:g} to {last:g} s, the .mat from {start:g} to {stop:g} s. "
                 "Check that both files are of this session."
             )
-        yield replace(raw_data, lfp=broadband)
+        yield replace(raw_data, lfp=[broadband])
 
 
 def _read_mat(path: Path) -> RawData:
@@ -57,7 +57,7 @@ def _read_mat(path: Path) -> RawData:
         velocity = np.gradient(cursor, clock.time(np.arange(len(times))), axis=0)
         signal = Signal("cursor_pos", velocity, clock, column_labels("velocity", 2))
         moved = (np.abs(np.diff(target, axis=0)) > 0).any(axis=1)
-        return RawData(trains, behavior=[signal], target_onsets=times[1:][moved], span=signal.span)
+        return RawData(Spikes(trains), behavior=[signal], target_onsets=times[1:][moved], span=signal.span)
 
 
 def _broadband(series: h5py.Group, channel_names: list[str]) -> Signal:

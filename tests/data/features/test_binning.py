@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from smds.data.features.binning import Grid, resample
+from smds.data.features.binning import Grid
 from smds.data.features.clocks import StampedClock
+from smds.data.features.resampling import resample
 from smds.data.raw import Signal
 
 
@@ -60,4 +61,4 @@ def test_rounded_timestamps_give_the_true_rate():
 @pytest.mark.parametrize("times", [[1, 2, 3, 2.5, 4], [1, 2, np.nan, np.nan, 5], [1, 1, 1, 1, 2]])
 def test_unusable_timestamps_are_refused(times):
     with pytest.raises(ValueError, match="timestamps of x"):
-        StampedClock(times, "x")
+        StampedClock(np.array(times), "x")

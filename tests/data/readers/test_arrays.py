@@ -137,3 +137,16 @@ def test_the_real_reaching_arrays(shared):
     with np.load(path) as arrays:
         assert_array_equal(recording["spikes"], arrays["spikes"])
         assert_array_equal(recording["behavior"], arrays["behavior"])
+
+
+@pytest.mark.parametrize(
+    "note",
+    [{"time": "14:32"}, {"time": 738000.6}, {"time": [14, 32]}, {"behavior": "reach", "bin_width": "?"}],
+)
+@pytest.mark.parametrize("nested", [False, True])
+def test_a_note_that_bears_the_name_of_an_array_is_passed_over(tmp_path, note, nested):
+    data = {"spikes": np.ones((4, 2)), "time": [1.02, 1.04, 1.06, 1.08]}
+    savemat(tmp_path / "a.mat", {"info": note} | ({"data": data} if nested else data))
+    recording = read_recording(tmp_path / "a.mat")
+    assert list(recording) == ["spikes"]
+    assert list(recording["time"].values) == data["time"]
