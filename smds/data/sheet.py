@@ -121,6 +121,12 @@ def _row(cells: dict[str, str], folder: Path, delimiter: str, place: str) -> Row
     typed |= {
         key.removeprefix(_SETTING): cell for key, cell in cells.items() if key.startswith(_SETTING) and cell
     }
+    if ignored := [key for key in cells if hasattr(FeatureSettings, key) and cells[key] and key not in typed]:
+        warnings.warn(
+            f"The sheet's column '{ignored[0]}' is ignored for {name}. "
+            f"If it is meant as a setting, head it '{_SETTING}{ignored[0]}'.",
+            stacklevel=2,
+        )
     settings = _settings(typed, delimiter, place)
     return Row(
         name, path, text["behavior"] or None, text["lfp"] or None, text["group"] or None, others, settings

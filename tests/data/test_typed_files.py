@@ -116,7 +116,8 @@ def test_other_paths_and_settings_of_a_row(sheet):
         "a;sorted;https://example.invalid/a.nwb?b=c;raw/b.npz;good, mua;30000,5;-0,25;50\n"
         "b;raw/b.npz;;;a poor day;30 kHz;unknown;\n"
     )
-    a, b = read_sheet(sheet, uses_all=True)
+    with pytest.warns(UserWarning, match="column 'quality' is ignored for b.*'features.quality'"):
+        a, b = read_sheet(sheet, uses_all=True)
     others = {"lfp_path": "https://example.invalid/a.nwb?b=c", "behavior_path": sheet.parent / "raw/b.npz"}
     assert (a.path, a.other_paths) == (sheet.parent / "sorted", others)
     assert a.settings == {
@@ -126,8 +127,9 @@ def test_other_paths_and_settings_of_a_row(sheet):
         "notch": 50,
     }
     assert b == Row("b", sheet.parent / "raw/b.npz")  # its notes mean what they meant in release 0.1.0
-    with pytest.warns(UserWarning, match="line 2: this study folder's rules ignore lfp_path"):
+    with pytest.warns(UserWarning) as notes:
         read_sheet(sheet)
+    assert "line 2: this study folder's rules ignore lfp_path" in str(notes[0].message)
 
 
 @pytest.mark.parametrize(

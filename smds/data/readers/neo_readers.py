@@ -27,6 +27,7 @@ _OPTIONS: dict[System, dict[str, Any]] = {
 # These readers take all that a folder holds, so part of one is handed to them as a folder of links.
 _LINKED = (folders.SPIKEGLX, folders.OPEN_EPHYS_LEGACY, folders.NEURALYNX)
 _STRIDE = 2**16  # samples between two looks at timestamps that are kept for each
+_MOST_JUMPS = 1000
 _LEGACY_RECORD, _NEURALYNX_RECORD = 1024, 512  # samples
 _LEGACY_HEADER, _LEGACY_BYTES = 1024, 2070  # bytes of the header, and of a record
 
@@ -184,14 +185,30 @@ def _of_sample_numbers(
     files = (data.with_name(name) for name in ("sample_numbers.npy", "timestamps.npy"))
     numbers = np.load(next(filter(Path.is_file, files)), mmap_mode="r")
     _warn_if_short(f"{data.parent.name}/{data.name}", size, len(numbers))
-    firsts, pending = [0], [(0, min(size, len(numbers)) - 1)]
+    firsts = _jumps(numbers[:size]) if len(numbers) and size else None
+    if firsts is None:
+        warnings.warn(
+            f"The sample numbers of {data.parent.name} are erratic, so its samples are taken as unbroken. "
+            "If some were dropped, read a stretch before that with stop.",
+            stacklevel=1,
+        )
+        return np.zeros(1, int), np.array([reader.get_signal_t_start(*where, stream)])
+    return firsts, numbers[firsts] / rate
+
+
+def _jumps(numbers: np.ndarray) -> np.ndarray | None:
+    """Where each run of consecutive numbers begins; None if they repeat, go back or jump all the time."""
+    firsts, pending = [0], [(0, len(numbers) - 1)]
     while pending:  # by halves, so that an unbroken recording costs two reads
         first, last = pending.pop()
-        if last > first and numbers[last] - numbers[first] != last - first:
-            middle = (first + last) // 2
-            firsts += [last] if middle == first else []
-            pending += [] if middle == first else [(middle, last), (first, middle)]
-    return np.array(firsts), numbers[firsts] / rate if len(numbers) else np.zeros(1)
+        skipped = numbers[last] - numbers[first] - (last - first)
+        if skipped < 0 or len(firsts) > _MOST_JUMPS:
+            return None
+        if skipped and last == first + 1:
+            firsts.append(last)
+        elif skipped:
+            pending += [((first + last) // 2, last), (first, (first + last) // 2)]
+    return np.array(firsts)
 
 
 def _warn_if_short(name: str, n_samples: int, expected: int) -> None:

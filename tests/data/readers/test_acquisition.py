@@ -242,3 +242,10 @@ def test_blackrock_spikes_alone_and_a_clock_that_is_reset(tmp_path):
     gain = lab.write_nsx(tmp_path / "b.ns2", [([9.0], COUNTS[:99]), ([0.0], COUNTS)], RATE)
     assert describe_source(str(tmp_path / "b.ns2")).endswith("--lfp run2/nsx2")
     assert_fields(read_recording(tmp_path / "b.ns2", lfp="run2"), gain * COUNTS, STEADY - 7)
+
+
+@pytest.mark.parametrize("step", [0, 12])
+def test_sample_numbers_that_make_no_sense_are_set_aside(tmp_path, step):
+    gain = lab.write_open_ephys(tmp_path, COUNTS, RATE, 7000 + step * np.arange(6144))
+    with pytest.warns(UserWarning, match="erratic, so its samples are taken as unbroken"):
+        assert_fields(read_recording(tmp_path), gain * COUNTS, STEADY)
