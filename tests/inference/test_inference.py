@@ -47,6 +47,19 @@ def test_filter_and_smoother_match_the_equations(update, d, n_units):
     assert_allclose(result.field_pred, fields, atol=1e-8)
 
 
+def test_the_smoother_stays_bounded_in_a_long_gap_between_a_noisy_and_a_quiet_regime():
+    p = replace(
+        small_system(2, 2, 3, 0),
+        dynamics=np.tile(0.8 * np.eye(2), (2, 1, 1)),
+        dynamics_cov=np.array([1.0, 1e-3])[:, None, None] * np.eye(2),
+        transition=np.array([[0.95, 0.05], [0.05, 0.95]]),
+    )
+    variances = np.linalg.eigvalsh(
+        SMDS.from_parameters(p).smooth(spikes=np.full((2000, 3), np.nan)).latent_cov
+    )
+    assert variances.min() > 0 and variances.max() < 20 / (1 - 0.8**2)
+
+
 def test_an_indefinite_cubature_takes_the_moment_step_and_is_counted():
     p = small_system(12, 1, 12, 0)
     weights = 1.7 * np.eye(12)[None]

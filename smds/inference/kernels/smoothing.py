@@ -16,12 +16,15 @@ from smds.inference.primitives.linalg import (
     add_row,
     clear,
     combine,
+    copy,
     fetch_ahead,
     invert,
     multiply,
     multiply_add,
 )
 from smds.inference.primitives.padding import blank
+
+_MOST_WIDENING = 10.0  # of a latent's variance by later bins, in its usual second moment
 
 
 class StateSums(NamedTuple):
@@ -104,6 +107,23 @@ def _look_back(
     multiply_add(work.pair_cov[j], cov, work.gain_t.T, work.lagged_cov)
 
 
+@inlined
+def _restrain_widening(work: SmootherWorkspace, cov: Array, usual: Array) -> None:
+    """Keep the filter's covariance where the smoothed one is running away.
+
+    Eq. 33 takes a regime's whole spread, also what came in from a noisier regime, for news about the bin
+    before. In a long gap that feeds on itself.
+    """
+    for a in range(len(cov)):
+        variance = 0.0
+        for j in range(len(work.onward)):
+            variance += work.onward[j] * work.pair_cov[j, a, a]
+        if variance > cov[a, a] + _MOST_WIDENING * usual[a]:
+            for j in range(len(work.onward)):
+                copy(work.pair_cov[j], cov)
+            return
+
+
 @kernel
 def smooth_bins(
     beliefs: Beliefs,
@@ -148,4 +168,5 @@ def smooth_bins(
                 for j in range(n_regimes):
                     work.onward[j] = work.onward[j] / total if total > 0.0 else prob[j]
                 beliefs.prob[t - 1, i] = min(total, 1.0)
+                _restrain_widening(work, cov, system.usual_moment)
                 collapse(mean, cov, work.onward, work.pair_mean, work.pair_cov, work.spare_row)
