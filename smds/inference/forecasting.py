@@ -17,7 +17,8 @@ def forecast(engine: Engine, data: Observations, steps: int) -> States:
     check_inference_memory(data, m + 1, d)
     data, notes = engine.gated(data)
     prepared = prepare(p, data)
-    log_gains = recalled_counts(p, data, for_next_bin=True).log_gains
+    is_recalled = prepared.data.counts is not data.counts
+    log_gains = recalled_counts(p, data, for_next_bin=True).log_gains if is_recalled else None
     prob, means = np.empty((n_bins, m)), np.empty((n_bins, m, d))
     cov, spike_prob = np.empty((n_bins, d, d)), np.empty((n_bins, p.n_units))
     stepper, t, n_fallbacks = Stepper(engine), 0, 0

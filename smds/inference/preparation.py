@@ -42,11 +42,10 @@ def prepare(p: Parameters, data: Observations, *, hindsight: bool = False) -> Pr
 
     Causally, a unit is lost once its silence has lasted too long. With `hindsight`, it is from the start.
     """
-    notes: list[str] = []
-    if p.spike_silence.any():
-        known, notes = without_lost_units(data, p.spike_silence)
-        data = known if hindsight else data
-    if notes or p.spike_awaited.any() or p.spike_drift.any():
+    lost, notes = lost_bins(data, p.spike_silence)
+    if hindsight:
+        data = without_counts(data, lost)
+    if lost or p.spike_awaited.any() or p.spike_drift.any():
         data = recalled_counts(p, data)
     log_jacobians = np.zeros(len(data.field_bins))
     if p.field_memory.any() or p.field_drift.any() or p.field_to_db.any():
@@ -63,25 +62,30 @@ def recalled_counts(p: Parameters, data: Observations, *, for_next_bin: bool = F
     return replace(data, counts=counts, log_gains=log_gains if log_gains.any() else None)
 
 
-def without_lost_units(
+def lost_bins(
     data: Observations, silence: np.ndarray, *, across_trials: bool = False
-) -> tuple[Observations, list[str]]:
-    """The data with NaN in each run of empty bins that is as long as its unit's `silence`, and a note."""
+) -> tuple[dict[int, np.ndarray], list[str]]:
+    """By unit, the runs of empty bins that are as long as its `silence`; and a note."""
     lost: dict[int, np.ndarray] = {}
-    counts, trial = data.counts, np.cumsum(data.is_first) * (not across_trials)
+    trial = np.cumsum(data.is_first) * (not across_trials)
     for c in np.flatnonzero((silence > 0) & (silence <= data.n_bins)).tolist():
         column = np.ascontiguousarray(data.counts[:, c])
         empty = np.flatnonzero(column == 0)
         run = (np.cumsum(column > 0) + trial)[empty]
         if len(bins := empty[np.bincount(run)[run] >= silence[c]]):
-            counts = counts if lost else counts.copy()
-            counts[bins, c], lost[c] = np.nan, bins
-    notes = describe(
+            lost[c] = bins
+    return lost, describe(
         np.isin(np.arange(data.n_units), list(lost)),
         lambda c: f"{data.channels.unit_name(c)} from {data.place(lost[c][0])} to {data.place(lost[c][-1])}",
         LOST,
     )
-    return replace(data, counts=counts), notes
+
+
+def without_counts(data: Observations, bins_by_unit: dict[int, np.ndarray]) -> Observations:
+    counts = data.counts.copy() if bins_by_unit else data.counts
+    for c, bins in bins_by_unit.items():
+        counts[bins, c] = np.nan
+    return replace(data, counts=counts)
 
 
 def field_gaps(data: Observations) -> np.ndarray:

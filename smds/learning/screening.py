@@ -7,7 +7,7 @@ import numpy as np
 
 from smds.checks.notices import describe
 from smds.inference.kernels.recall import noise_widening
-from smds.inference.preparation import db_log_jacobians, in_db, without_lost_units
+from smds.inference.preparation import db_log_jacobians, in_db, lost_bins, without_counts
 from smds.learning.fit_settings import FitSettings
 from smds.learning.habits.artefacts import standardise_all, without_bursts
 from smds.learning.habits.linear_power import in_linear_units
@@ -94,9 +94,9 @@ def _screen_spikes(data: Observations, settings: FitSettings) -> tuple[Observati
     kept, (silence, awaited) = np.count_nonzero(counts > 0, axis=0) > 0, np.zeros((2, data.n_units))
     if settings.uses("lost_units"):
         silence = silence_limits(counts, settings.dwell_bins)
-    present, lost = without_lost_units(replace(data, counts=counts), silence, across_trials=True)
-    if lost:
-        awaited = (np.isnan(present.counts) & (counts == 0)).any(axis=0)
+    data = replace(data, counts=counts)
+    lost, lost_notes = lost_bins(data, silence, across_trials=True)
+    data, awaited[list(lost)] = without_counts(data, lost), 1
     name = data.channels.unit_name
     spikes = ScreenedSpikes(
         kept=kept,
@@ -104,11 +104,9 @@ def _screen_spikes(data: Observations, settings: FitSettings) -> tuple[Observati
         habits={"spike_silence": silence, "spike_awaited": awaited},
         notes=describe(~kept, name, "no spikes")
         + describe(had_bursts, name, "bursts far above the other counts")
-        + lost,
+        + lost_notes,
     )
-    return present if kept.all() else replace(
-        data, counts=np.ascontiguousarray(present.counts[:, kept])
-    ), spikes
+    return data if kept.all() else replace(data, counts=np.ascontiguousarray(data.counts[:, kept])), spikes
 
 
 def _screen_fields(data: Observations, settings: FitSettings) -> tuple[Observations, ScreenedFields]:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from smds.learning.starts.windows import block_means, centred_means, window_sums
+from smds.learning.starts.windows import block_means, centred_means, usual_samples, window_sums
 from smds.observations.checked import Observations
 from smds.parameters import Parameters
 
@@ -48,7 +48,7 @@ def with_drift(p: Parameters, data: Observations, regime_prob: np.ndarray, dwell
     drifts = after < (1 - (_LEAST_GAIN if is_widespread else _STARK_GAIN)) * before
     drifts[len(drifts) - data.n_guides :] = False
     # Drift is counted in a channel's samples, and fields may have few.
-    samples_a_bin = n_observed.sum(axis=0) / np.maximum(np.count_nonzero(n_observed, axis=0), 1) / width
+    samples_a_bin = usual_samples(n_observed) / width
     drift = drifts * np.minimum(1 / np.maximum(span * samples_a_bin, 1), _MOST_DRIFT)
     n = data.n_units
     return replace(

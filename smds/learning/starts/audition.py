@@ -14,7 +14,7 @@ from smds.learning.screening import Screened
 from smds.learning.starts.guesses import Guess, by_covariance, by_levels, finest_width, judged
 from smds.learning.starts.pilot import Pilot
 from smds.learning.starts.random_start import random_start
-from smds.learning.starts.weighing import at_time_scale, budgeted, cue_evidence, decoded, level_cues
+from smds.learning.starts.weighing import at_time_scale, budgeted, cue_evidence, cued_by, decoded, level_cues
 
 _BEST_SEPARATED = 3
 _BASE_SEPARATION = 0.25  # what a gain in likelihood is worth without any
@@ -89,9 +89,11 @@ def _taught_guesses(team: Team, pilot: Pilot, dwell: float) -> tuple[Guess, list
     assert data.labels is not None
     known = data.labels.sum(axis=1) > 0
     labels = Guess(1.0 * data.labels[known])
-    evidence = budgeted(pilot.evidence(pilot.taught()), dwell)
-    cued = budgeted(cue_evidence(team, level_cues(data.only(known), labels)), dwell)
+    p = pilot.taught()
+    evidence = budgeted(pilot.evidence(p), dwell)
+    cued = budgeted(cue_evidence(team, cued_by(p, level_cues(data.only(known), labels))), dwell)
     by_dynamics, leveled = decoded(evidence, data, dwell), decoded(evidence + cued, data, dwell)
     for _ in range(2):
-        leveled = decoded(budgeted(cue_evidence(team, level_cues(data, leveled)), dwell), data, dwell)
+        cued = budgeted(cue_evidence(team, cued_by(p, level_cues(data, leveled))), dwell)
+        leveled = decoded(cued, data, dwell)
     return by_dynamics, judged([leveled], data, dwell)

@@ -15,7 +15,7 @@ from smds.inference.kernels.filtering import MOST_AGAINST
 from smds.inference.team import Team, label_hints
 from smds.learning.chains import sticky_transition
 from smds.learning.starts.guesses import PARTS_OF_A_VISIT, Guess, part_of_a_visit
-from smds.learning.starts.windows import block_means, centred_means, window_sums
+from smds.learning.starts.windows import block_means, centred_means, usual_samples, window_sums
 from smds.observations.checked import Observations
 from smds.parameters import Parameters
 
@@ -30,13 +30,10 @@ def weighed(team: Team, engine: Engine, guess: Guess, *, with_cues: bool) -> Par
     """The parameters with the trust and the cues that make the paths within the guess's holds likeliest."""
     p, holds, is_first = engine.parameters, guess.holds(), team.data.is_first
     cues = level_cues(team.data, guess) * with_cues
-    cued, steps = cue_evidence(team, cues), _FIRST_STEPS
+    cued, steps = cue_evidence(team, cued_by(p, cues)), _FIRST_STEPS
 
     def with_steps() -> Parameters:
-        spike_cues, field_cues = np.split(_STEP ** steps[1] * cues, [p.n_units], axis=1)
-        return replace(
-            p, regime_trust=np.array(min(_STEP ** steps[0], 1)), spike_cues=spike_cues, field_cues=field_cues
-        )
+        return replace(cued_by(p, _STEP ** steps[1] * cues), regime_trust=np.array(min(_STEP ** steps[0], 1)))
 
     # The weights decide which regime's state the others start from, and so change the evidence a little.
     for _ in range(2):
@@ -63,15 +60,17 @@ def level_cues(data: Observations, guess: Guess) -> np.ndarray:
     scatter = residuals.T @ residuals / len(levels)
     # With few blocks for the channels, their correlations are mostly chance.
     ridge = (0.01 + len(scatter) / len(levels)) * np.mean(levels**2, axis=0) + 1e-12
-    samples_a_block = np.maximum(n_observed.sum(axis=0) / np.maximum(seen.sum(axis=0), 1), 1)
-    slopes = np.linalg.solve(scatter + np.diag(ridge), means.T).T / samples_a_block
+    slopes = np.linalg.solve(scatter + np.diag(ridge), means.T).T / np.maximum(usual_samples(n_observed), 1)
     return np.stack([-slopes * (centre + means / 2), slopes], axis=-1)
 
 
-def cue_evidence(team: Team, cues: np.ndarray) -> np.ndarray:
-    # Read-only, as the parameters are, or the kernel would be compiled a second time.
-    spike_cues, field_cues = map(_frozen, np.split(cues, [team.data.n_units], axis=1))
-    return np.concatenate(team.map(lambda batch: batch.cue_odds((spike_cues, field_cues))))
+def cued_by(p: Parameters, cues: np.ndarray) -> Parameters:
+    spike_cues, field_cues = np.split(cues, [p.n_units], axis=1)
+    return replace(p, spike_cues=spike_cues, field_cues=field_cues)
+
+
+def cue_evidence(team: Team, p: Parameters) -> np.ndarray:
+    return np.concatenate(team.map(lambda batch: batch.cue_odds((p.spike_cues, p.field_cues))))
 
 
 def regime_evidence(team: Team, engine: Engine) -> np.ndarray:
@@ -135,9 +134,3 @@ def _best_steps(
         if better == best:
             return best
         best = better
-
-
-def _frozen(array: np.ndarray) -> np.ndarray:
-    array = np.array(array, order="C")
-    array.flags.writeable = False
-    return array

@@ -81,6 +81,11 @@ def centred_means(sums: np.ndarray, n_observed: np.ndarray) -> tuple[np.ndarray,
     return centre, (sums - centre * n_observed) / np.maximum(n_observed, 1)
 
 
+def usual_samples(n_observed: np.ndarray) -> np.ndarray:
+    """From `window_sums`: each channel's mean number of samples, in the windows that have any."""
+    return n_observed.sum(axis=0) / np.maximum(np.count_nonzero(n_observed, axis=0), 1)
+
+
 def running_mean(series: np.ndarray, span: int) -> np.ndarray:
     """Along the first axis, with triangular weights that reach about `span` either side."""
     index = np.arange(len(series))
