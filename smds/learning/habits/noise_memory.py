@@ -65,7 +65,8 @@ def field_trust(whitened: np.ndarray, has_memory: np.ndarray) -> np.ndarray:
     trust, values = np.ones(len(has_memory)), whitened[:_MOST_ROWS, has_memory]
     filled = np.nan_to_num(values)
     filled /= np.linalg.norm(filled, axis=0)
-    across_features = np.sum((filled.T @ filled) ** 2, axis=0) - (filled.shape[1] - 1) / len(filled)
+    # The mean of correlated values is as noisy as that of 1 / Σ|r| times as many. Chance gives r² = 1 / n.
+    across_features = np.sqrt(np.maximum((filled.T @ filled) ** 2 - 1 / len(filled), 0)).sum(axis=0)
     series = (column[observed] for column, observed in zip(filled.T, ~np.isnan(values.T), strict=True))
     lasting = np.clip([column[1:] @ column[:-1] for column in series], 0, _MOST_MEMORY)
     trust[has_memory] = (1 - lasting) / (1 + lasting) / np.maximum(across_features, 1)
