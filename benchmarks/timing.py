@@ -9,9 +9,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from smds import SMDS, Parameters
+from smds import SMDS, Decoder, Parameters
 from smds.analysis.sampling import sample
+from smds.decoder import OWN_MODEL, OWN_SIZES
 from smds.paper.simulator import random_system
+from smds.stream import DecoderStream, Stream
 
 PAPER_SIZE = {"n_bins": 10_000, "n_latents": 10, "n_units": 30, "n_features": 30, "n_regimes": 2}
 
@@ -73,10 +75,22 @@ def two_thread_speedup() -> float:
 def stream_step() -> float:
     """The 99th percentile in seconds, with all 96 units and 672 features in every bin."""
     system, data = problem(field_every=1, n_units=96, n_features=672)
-    stream, times = SMDS.from_parameters(system).stream(), []
-    for spikes, fields in zip(data["spikes"], data["fields"], strict=True):
+    return slowest_steps(SMDS.from_parameters(system).stream(), data)
+
+
+def decoder_step() -> float:
+    """The same for a default decoder of 96 units, at the largest size that it can choose."""
+    drawn = sample(random_system(2, 10, 96, 0, random_state=0), 10_000, random_state=0)
+    data, model = {"spikes": drawn.spikes.values}, SMDS(max(OWN_SIZES), **OWN_MODEL, progress=False)
+    decoder = Decoder(model).fit(**data, behavior=np.tanh(drawn.latent.values[:, :2]))
+    return slowest_steps(decoder.stream(), data)
+
+
+def slowest_steps(stream: Stream | DecoderStream, data: dict) -> float:
+    times = []
+    for one_bin in zip(*data.values(), strict=True):
         start = time.perf_counter()
-        stream.step(spikes, fields)
+        stream.step(*one_bin)
         times.append(time.perf_counter() - start)
     return float(np.percentile(times, 99))
 

@@ -2,8 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Self, overload
+from typing import TYPE_CHECKING, Any, Literal, Self, overload
 
 import numpy as np
 import xarray as xr
@@ -11,12 +10,15 @@ import xarray as xr
 from smds.checks.notices import warn_set_aside, warn_unconverged
 from smds.checks.values import check_flag, check_whole
 from smds.decoding.accuracy import r_squared
-from smds.decoding.guide import with_guide, without_guide
-from smds.decoding.readout import Design, FilterOutput, Readout, fit_readout
+from smds.decoding.files import no_validation, read_decoder, with_decoder
+from smds.decoding.filtered import Filtered
+from smds.decoding.intervals import Interval
+from smds.decoding.training import Recipe, Trained, train
 from smds.inference.engine import Engine
 from smds.inference.team import one_blas_thread
-from smds.learning.em import fell_short, learn
+from smds.learning.em import fell_short
 from smds.learning.estimator import check_setting_names, estimator_tags
+from smds.learning.fit_settings import MAX_LATENTS
 from smds.model import SMDS, engine_of, fit_of, fitted_copy, settings_of, unfitted_copy
 from smds.observations.behavior import check_learnable, read_behavior
 from smds.observations.checked import Observations, check_orientation, read_observations
@@ -34,20 +36,33 @@ if TYPE_CHECKING:
 _NESTED = "model__"  # before the name of a setting of the model
 _MAX_HISTORY = 100_000
 
+# What a decoder fits unless it is given a model. Regimes and further iterations decode no better.
+OWN_MODEL: dict[str, Any] = {"n_regimes": 1, "max_iter": 15, "tol": 0}
+OWN_SIZES = (4, 8, 16, 32)
+
 
 class Decoder:
-    """A model, and a causal linear map from its filtered states and regime probabilities to behaviour.
+    """A model, and a causal map from its filtered states and the channels' recent past to behaviour.
+
+    By default it needs no tuning. It takes its time scale from the behaviour, and picks its number of latents
+    and blends linear maps with small networks by validation in contiguous blocks of the training data.
 
     With `history=0` and `guide=False` this is the paper's decoder: an unsupervised model, and least squares
     from its current state.
 
     Args:
-        model: an `SMDS` whose settings to fit with; `SMDS()` by default. `fit` leaves it as it is.
-        history: how many bins back the map looks.
+        model: an `SMDS` whose settings to fit with; `fit` leaves it as it is. By default it has one regime,
+            15 iterations and 4, 8, 16 or 32 latents; but with a number for `history`, or with labels for the
+            regimes, it is `SMDS()`.
+        history: "auto", or how many bins back the map looks. With a number, the map is linear and reads the
+            states alone.
         guide: whether behaviour guides the model's learning. Decoding never needs it.
+        sizes: numbers of latents to choose from, in place of the model's own.
 
     Attributes:
         model_: the fitted `SMDS`, of the neural data alone.
+        validation_: a table of each readout's `weight` in the blend and its `r2` in validation.
+        size_scores_: for each number of latents that was tried, the R² of the states alone in validation.
         behavior_names_: the labels of the behaviour's columns, if it had any.
 
     Example:
@@ -62,13 +77,27 @@ class Decoder:
         >>> decoder = decoder.fit(spikes=counts[:800], behavior=speed[:800])
     """
 
-    def __init__(self, model: SMDS | None = None, *, history: int = 30, guide: bool = True) -> None:
+    def __init__(
+        self,
+        model: SMDS | None = None,
+        *,
+        history: int | Literal["auto"] = "auto",
+        guide: bool = True,
+        sizes: Sequence[int] | None = None,
+    ) -> None:
         self.model = model
         self.history = history
         self.guide = guide
+        self.sizes = sizes
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A decoder that release 0.1.0 pickled lacks some attributes."""
+        fitted = {"validation_": no_validation(), "size_scores_": {}} if "model_" in state else {}
+        vars(self).update({"sizes": None} | fitted | state)
 
     def __repr__(self) -> str:
-        return f"Decoder({self.model!r}, history={self.history!r}, guide={self.guide!r})"
+        sizes = "" if self.sizes is None else f", sizes={self.sizes!r}"
+        return f"Decoder({self.model!r}, history={self.history!r}, guide={self.guide!r}{sizes})"
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Give the settings, as scikit-learn expects them.
@@ -80,7 +109,7 @@ class Decoder:
             Each setting, by name.
         """
         nested = unfitted_copy(self.model).get_params() if deep else {}
-        own = {"model": self.model, "history": self.history, "guide": self.guide}
+        own = {"model": self.model, "history": self.history, "guide": self.guide, "sizes": self.sizes}
         return own | {_NESTED + name: value for name, value in nested.items()}
 
     def set_params(self, **settings: object) -> Self:
@@ -142,23 +171,16 @@ class Decoder:
         Warns:
             ConvergenceWarning: if the model's fit ends at `max_iter` without meeting a positive `tol`.
         """
-        check_whole("history", self.history, 0, _MAX_HISTORY)
-        check_flag("guide", self.guide)
-        settings, data = settings_of(unfitted_copy(self.model)), read_observations(recording, spikes, fields)
+        template, recipe = self._recipe(is_labelled=regimes is not None)
+        settings, data = recipe.settings, read_observations(recording, spikes, fields)
         check_orientation(data)
         targets = read_behavior(recording, _either(y, behavior), data)
         check_learnable(targets)
 
-        seen = with_guide(data, targets.values) if self.guide else data
-        settings = settings if data.n_features else replace(settings, tau=1.0)
-        fit, notes = learn(with_labels(seen, regimes, settings.n_regimes), settings, checkpoint)
-        model = fitted_copy(
-            self.model, fit._replace(parameters=without_guide(fit.parameters, data.n_features))
-        )
-        design = Design.spanning(self.history, by_regime=bool(self.history or self.guide))
-        with one_blas_thread():
-            readout = fit_readout(design, _filtered(engine_of(model), data)[0], data.lengths, targets.values)
-        self._adopt(model, readout, targets.labels)
+        labelled = with_labels(data, regimes, settings.n_regimes)
+        (fit, notes), trained = train(labelled, targets.values, recipe, checkpoint)
+        model = fitted_copy(template.set_params(n_latents=fit.parameters.n_latents), fit)
+        self._adopt(model, trained, targets.labels)
         warn_set_aside(notes)
         if fell_short(fit, settings):
             warn_unconverged("The fit", settings.max_iter, settings.tol)
@@ -199,8 +221,58 @@ class Decoder:
         """
         engine = engine_of(self._fitted_model())
         data = engine.read(recording, spikes, fields)
-        decoded = self._decode(engine, data)
+        decoded = self._decode(engine, data)[0]
         return data.split(decoded) if data.is_list else decoded
+
+    @overload
+    def predict_interval(
+        self,
+        recording: xr.Dataset | None = None,
+        *,
+        spikes: OneTrial | None = None,
+        fields: OneTrial | None = None,
+        coverage: float = 0.9,
+    ) -> Interval: ...
+    @overload
+    def predict_interval(
+        self,
+        recording: Sequence[xr.Dataset] | None = None,
+        *,
+        spikes: ManyTrials | None = None,
+        fields: ManyTrials | None = None,
+        coverage: float = 0.9,
+    ) -> list[Interval]: ...
+    def predict_interval(
+        self,
+        recording: Recordings | None = None,
+        *,
+        spikes: Data | None = None,
+        fields: Data | None = None,
+        coverage: float = 0.9,
+    ) -> Interval | list[Interval]:
+        """Give an interval around each estimate of `predict`, from the errors that it made in validation.
+
+        It widens where the state is less sure than it was in training, as when units are lost.
+
+        Args:
+            recording: a Dataset with `spikes`, `fields` or both, or a list of them as trials.
+            spikes: (time, unit) counts, or a list of them, in place of a recording.
+            fields: (time, feature) values on the same bins, or a list of them.
+            coverage: the share of bins in which a column's interval should hold the behaviour.
+
+        Returns:
+            The pair `lower`, `upper` of (time, behavior) arrays, or a list of such pairs for trials.
+
+        Example:
+            >>> lower, upper = decoder.predict_interval(spikes=counts[800:])
+            >>> bool(np.mean((lower < speed[800:]) & (speed[800:] < upper)) > 0.8)
+            True
+        """
+        engine = engine_of(self._fitted_model())
+        errors, data = self._readout.known_errors(), engine.read(recording, spikes, fields)
+        decoded, filtered = self._decode(engine, data, covariances=True)
+        bounds = errors.around(decoded, filtered.latent_cov, coverage)
+        return list(map(Interval, *map(data.split, bounds))) if data.is_list else bounds
 
     def score(
         self,
@@ -234,7 +306,7 @@ class Decoder:
         truth = read_behavior(recording, _either(y, behavior), data)
         width, expected = truth.values.shape[1], len(self._readout.intercept)
         check_columns("behavior", width, expected, truth.labels, self.behavior_names_, data.lengths)
-        return r_squared(truth.values, self._decode(engine, data))
+        return r_squared(truth.values, self._decode(engine, data)[0])
 
     def stream(self) -> DecoderStream:
         """Make a decoder that takes one bin at a time.
@@ -256,25 +328,41 @@ class Decoder:
         Args:
             path: the file. One that is there is replaced, whole or not at all.
         """
-        dataset = model_file.to_dataset(fit_of(self._fitted_model())).assign(
-            readout_weights=(("input", "behavior_dim"), self._readout.weights),
-            readout_intercept=("behavior_dim", self._readout.intercept),
-            lag=("lag", self._readout.design.lags),
-        )
+        model = model_file.to_dataset(fit_of(self._fitted_model()))
+        dataset = with_decoder(model, Trained(self._readout, self.validation_, self.size_scores_))
         if self.behavior_names_:
             dataset.coords["behavior_dim"] = list(self.behavior_names_)
-        dataset.attrs |= {"guide": int(self.guide), "by_regime": int(self._readout.design.by_regime)}
+        dataset.attrs["guide"] = int(self.guide)
         write_netcdf(dataset, path, "decoder", model_file.plain_settings(self.model_.get_params()))
 
     @classmethod
     def _from_dataset(cls, dataset: xr.Dataset, model: SMDS) -> Self:
-        design = Design(dataset["lag"].values, bool(dataset.attrs["by_regime"]))
-        readout = Readout(design, dataset["readout_weights"].values, dataset["readout_intercept"].values)
-        decoder = cls(unfitted_copy(model), history=int(design.lags[-1]), guide=bool(dataset.attrs["guide"]))
-        return decoder._adopt(model, readout, model_file.labels_of(dataset, "behavior_dim"))
+        trained = read_decoder(dataset)
+        design = trained.readout.design
+        decoder = cls(
+            unfitted_copy(model),
+            history="auto" if design.bank else int(design.lags[-1]),
+            guide=bool(dataset.attrs["guide"]),
+        )
+        return decoder._adopt(model, trained, model_file.labels_of(dataset, "behavior_dim"))
 
-    def _adopt(self, model: SMDS, readout: Readout, names: tuple[str, ...] | None) -> Self:
-        self.model_, self._readout, self.behavior_names_ = model, readout, names
+    def _recipe(self, *, is_labelled: bool) -> tuple[SMDS, Recipe]:
+        """A new model with the settings to fit with, and all that is to be learned."""
+        history = None if isinstance(self.history, str) and self.history == "auto" else self.history
+        if history is not None or self.history is None:
+            check_whole("history (or 'auto')", history, 0, _MAX_HISTORY)
+        check_flag("guide", self.guide)
+        is_own = self.model is None and history is None and not is_labelled
+        template = SMDS(**OWN_MODEL) if is_own else unfitted_copy(self.model)
+        sizes = (OWN_SIZES if is_own else [template.n_latents]) if self.sizes is None else self.sizes
+        settings = settings_of(template)
+        return template, Recipe(
+            settings, _checked_sizes(sizes), None if history is None else int(history), self.guide
+        )
+
+    def _adopt(self, model: SMDS, trained: Trained, names: tuple[str, ...] | None) -> Self:
+        self.model_, self.behavior_names_ = model, names
+        self._readout, self.validation_, self.size_scores_ = trained
         return self
 
     def _fitted_model(self) -> SMDS:
@@ -282,11 +370,13 @@ class Decoder:
             raise ValueError("The decoder is not fitted yet. Call fit, or use smds.load.")
         return self.model_
 
-    def _decode(self, engine: Engine, data: Observations) -> np.ndarray:
-        filtered, notes = _filtered(engine, data)
-        warn_set_aside(notes)
+    def _decode(
+        self, engine: Engine, data: Observations, *, covariances: bool = False
+    ) -> tuple[np.ndarray, Filtered]:
+        filtered = Filtered(engine, data, covariances=covariances)
+        warn_set_aside(filtered.notes)
         with one_blas_thread():
-            return self._readout.predict(filtered, data.lengths)
+            return self._readout.predict(filtered), filtered
 
 
 def load(path: PathLike) -> SMDS | Decoder:
@@ -311,9 +401,11 @@ def load(path: PathLike) -> SMDS | Decoder:
         raise ValueError(f"{path} is damaged or incomplete ({error}). Copy or fit it again.") from error
 
 
-def _filtered(engine: Engine, data: Observations) -> tuple[FilterOutput, list[str]]:
-    states = engine.run(data)
-    return FilterOutput._make(states.arrays[name] for name in FilterOutput._fields), states.notes
+def _checked_sizes(given: object) -> list[int]:
+    sizes = np.atleast_1d(np.array(given, dtype=object)).tolist()
+    for size in sizes or [given]:
+        check_whole("Each of sizes", size, 1, MAX_LATENTS)
+    return sorted(set(map(int, sizes)))
 
 
 def _either(y: Data | None, behavior: Data | None) -> Data | None:

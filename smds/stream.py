@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from smds.decoding.live import LiveReadout
-from smds.decoding.readout import FilterOutput, Readout
+from smds.decoding.design import InputReader
+from smds.decoding.filtered import Block, FilterOutput
+from smds.decoding.intervals import Interval
+from smds.decoding.readout import Readout
 from smds.inference.engine import Engine
 from smds.inference.live import LiveFilter
 from smds.inference.stepper import Stepper
@@ -66,12 +68,17 @@ class DecoderStream:
     """`Decoder.predict`, in constant memory. Get one from `Decoder.stream`. It copies as a `Stream` does."""
 
     def __init__(self, engine: Engine, readout: Readout) -> None:
-        self._filter, self._readout = LiveFilter(engine), LiveReadout(readout)
+        self._filter, self._readout = LiveFilter(engine), readout
+        self._reader = InputReader(readout.design, 1)
+        self._behavior: np.ndarray | None = None
+        self.step()  # loads the compiled code, so that the first live bin is as quick as the others
+        self.reset()
 
     def reset(self) -> None:
         """Forget the past: the next bin begins a trial."""
         self._filter.reset()
-        self._readout.reset()
+        self._reader.reset()
+        self._behavior = None
 
     def step(self, spikes: ArrayLike | None = None, fields: ArrayLike | None = None) -> DecodedState:
         """Take one bin, as `Stream.step` does.
@@ -86,8 +93,24 @@ class DecoderStream:
         self._filter.step(spikes, fields)
         stepper = self._filter.stepper
         state = _state(stepper)
-        filtered = FilterOutput(state.latent, state.regime_prob, stepper.regime_latent())
-        return DecodedState(*state, self._readout.step(filtered))
+        states = FilterOutput(state.latent[None], state.regime_prob[None], stepper.regime_latent()[None])
+        self._behavior = self._readout(self._reader.read(Block(states, *stepper.last_data()))[0])
+        return DecodedState(*state, self._behavior.copy())
+
+    def interval(self, coverage: float = 0.9) -> Interval:
+        """Give the interval of `Decoder.predict_interval` for the last bin.
+
+        Args:
+            coverage: the share of bins in which a column's interval should hold the behaviour.
+
+        Returns:
+            `lower` and `upper`, each (behavior,).
+        """
+        if self._behavior is None:
+            raise ValueError("The stream has taken no bin in this trial yet. Call step first.")
+        return self._readout.known_errors().around(
+            self._behavior, self._filter.stepper.latent_cov(), coverage
+        )
 
 
 def _state(stepper: Stepper) -> State:

@@ -58,10 +58,11 @@ def fit(
     """Fit a model to a recording. Interrupted, the same command resumes.
 
     A setting that is left out has the default of smds.SMDS, but with --labels there are as many regimes as
-    the table has, and two at least.
+    the table has, and two at least. A decoder chooses its own size, unless it is told of latents or regimes.
     """
     import smds
     from smds.data.label_table import as_regimes, read_labels
+    from smds.decoder import OWN_MODEL, OWN_SIZES
     from smds.learning.fit_settings import dwell_in_bins
 
     _check_output(output, recording, *([labels] if labels else []))
@@ -88,13 +89,18 @@ def fit(
         "random_state": seed,
         "progress": progress,
     }
-    model = smds.SMDS().set_params(**{name: value for name, value in given.items() if value is not None})
-    learner = smds.Decoder(model) if decoder else model
+    given = {name: value for name, value in given.items() if value is not None}
+    chooses = decoder and not given.keys() & {"n_latents", "n_regimes", "dwell_bins", "share_observations"}
+    model = smds.SMDS().set_params(**(OWN_MODEL if chooses else {}) | given)
+    learner = smds.Decoder(model, sizes=OWN_SIZES if chooses else None) if decoder else model
     with warnings.catch_warnings(action="ignore", category=smds.ConvergenceWarning):  # the last line says so
         learner.fit(data, regimes=scored, checkpoint=f"{output}.checkpoint").save(output)
     fitted = learner.model_ if isinstance(learner, smds.Decoder) else learner
-    ending = "converged" if fitted.converged_ else "reached --max-iter"
+    ending = "converged" if fitted.converged_ else "reached --max-iter" if fitted.tol or max_iter else "done"
     typer.echo(f"Wrote {output}: {ending} after {fitted.n_iter_} iterations.")
+    if isinstance(learner, smds.Decoder):
+        typer.echo(f"The decoder has {fitted.n_latents} latents. Its readouts, and their R² in validation:")
+        typer.echo(learner.validation_.to_string(float_format="{:.2f}".format, index_names=False))
     if fitted.n_fallbacks_:
         typer.echo(f"The cubature took the moment step in {fitted.n_fallbacks_} bins.")
 
@@ -106,7 +112,7 @@ def decode(
     output: Output,
     smooth: Annotated[bool, typer.Option("--smooth", help="Let later data inform the states too.")] = False,
 ) -> None:
-    """Estimate a recording's states and regimes, causally, and with a decoder its behaviour."""
+    """Estimate a recording's states and regimes, causally; with a decoder, also its behaviour."""
     import smds
     from smds.storage.netcdf import write_netcdf
 
@@ -118,6 +124,9 @@ def decode(
         states["behavior"] = (("time", "behavior_dim"), loaded.predict(data))
         if loaded.behavior_names_:
             states.coords["behavior_dim"] = list(loaded.behavior_names_)
+        if len(loaded.validation_):  # a decoder of release 0.1.0 has no intervals
+            for name, bound in loaded.predict_interval(data)._asdict().items():
+                states[f"behavior_{name}"] = (("time", "behavior_dim"), bound, {"coverage": 0.9})
     write_netcdf(states, output, "states", {"smooth": smooth, **fitted.get_params()})
     typer.echo(f"Wrote {output}.")
 
@@ -128,6 +137,7 @@ def compile_kernels() -> None:
     import numpy as np
 
     from smds.analysis.sampling import sample
+    from smds.decoder import Decoder
     from smds.inference.primitives.compiler import cache_folder
     from smds.model import SMDS
     from smds.paper.simulator import random_system
@@ -140,6 +150,7 @@ def compile_kernels() -> None:
     )
     SMDS.from_parameters(extended).filter(data)
     SMDS.from_parameters(extended).stream()
+    Decoder(SMDS(1, 1, max_iter=1, tol=0, progress=False)).fit(data, behavior=data["latent"].values)
     if folder := cache_folder():
         typer.echo(f"The kernels are in {folder}.")
     else:

@@ -1,1 +1,1 @@
-"""From states to behaviour: the guide for learning, and the linear readout."""
+"""From states to behaviour: its time scale, the guide for learning, and the readouts."""

@@ -4,30 +4,32 @@ from dataclasses import replace
 
 import numpy as np
 
+from smds.decoding.timing import Timing
 from smds.observations.checked import Observations
 from smds.parameters import ALL_DIMENSIONS, Parameters
 
-LEADS = (0, 10, 20)  # bins: neural activity runs ahead of behaviour
-_EVERY = 5  # bins; behaviour is smooth, and every sample of it would drown the neural data
+_SAMPLES = 16  # in a half-life; behaviour is smooth, and every sample of it would drown the neural data
 
 
-def with_guide(data: Observations, behavior: np.ndarray) -> Observations:
-    phase = data.field_bins[0] % _EVERY if len(data.field_bins) else 0
-    guide_bins = np.arange(phase, data.n_bins, _EVERY)
+def with_guide(data: Observations, behavior: np.ndarray, timing: Timing) -> Observations:
+    # On the fields' own bins, the guide costs no further rows.
+    gap = int(np.median(np.diff(data.field_bins))) if len(data.field_bins) > 1 else 1
+    step, phase = (gap, data.field_bins[0]) if 1 < gap <= timing.scale else (1, 0)
+    every = step * max(round(timing.scale / _SAMPLES / step), 1)
+    guide_bins = np.arange(phase % every, data.n_bins, every)
     trial_ends = np.repeat(np.cumsum(data.lengths), data.lengths)[guide_bins]
-    guide = np.full((len(guide_bins), len(LEADS), behavior.shape[1]), np.nan)
-    for column, lead in enumerate(LEADS):
-        # The first sample in each stretch, as behaviour may be sampled on other bins.
-        for delay in reversed(range(_EVERY)):
-            inside = guide_bins + lead + delay < trial_ends
-            values = behavior[guide_bins[inside] + lead + delay]
-            guide[inside, column] = np.where(np.isnan(values), guide[inside, column], values)
+    guide = np.full((len(guide_bins), behavior.shape[1]), np.nan)
+    # The first sample in each stretch, as behaviour may be sampled on other bins.
+    for ahead in reversed(range(timing.lead, timing.lead + every)):
+        inside = guide_bins + ahead < trial_ends
+        values = behavior[guide_bins[inside] + ahead]
+        guide[inside] = np.where(np.isnan(values), guide[inside], values)
 
-    bins, n_guides = np.union1d(data.field_bins, guide_bins), len(LEADS) * behavior.shape[1]
-    values = np.full((len(bins), data.n_features + n_guides), np.nan)
+    bins = np.union1d(data.field_bins, guide_bins)
+    values = np.full((len(bins), data.n_features + behavior.shape[1]), np.nan)
     values[np.searchsorted(bins, data.field_bins), : data.n_features] = data.field_values
-    values[np.searchsorted(bins, guide_bins), data.n_features :] = guide.reshape(-1, n_guides)
-    return replace(data.with_fields(bins, values), n_guides=n_guides)
+    values[np.searchsorted(bins, guide_bins), data.n_features :] = guide
+    return replace(data.with_fields(bins, values), n_guides=behavior.shape[1])
 
 
 def without_guide(parameters: Parameters, n_features: int) -> Parameters:

@@ -71,7 +71,6 @@ class Engine:
     ) -> States:
         """Always gives `latent`, `regime_prob` and `regime_latent`, the state's mean in each regime."""
         p = self.parameters
-        check_inference_memory(data, p.n_regimes + 2 * covariances, p.n_latents)
         data, notes = self.gated(data)
         prepared = prepare(p, data, hindsight=smooth)
         states = self.run_prepared(
@@ -93,6 +92,7 @@ class Engine:
     ) -> States:
         """`run`, for data that are already as the filter sees them."""
         p, model = self.parameters, self.model
+        check_inference_memory(data, p.n_regimes + 2 * covariances, p.n_latents)
 
         def run_batch(batch: Batch) -> tuple[Arrays, float, int]:
             forecasts = blank_forecasts(len(batch.counts) * predictions, p.n_regimes, p.n_latents, p.n_units)

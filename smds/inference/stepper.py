@@ -101,6 +101,11 @@ class Stepper:
         for array in self._beliefs:
             array[_LAST] = array[_NEW]
 
+    def last_data(self) -> tuple[np.ndarray, np.ndarray]:
+        """The counts and the fields of the last bin, with NaN where missing, each as one row."""
+        observed = self._rows.masks & (self._evidence.row[_NEW] == 0)
+        return self._spikes.counts[_NEW:], np.where(observed, self._rows.values, np.nan)
+
     def regime_prob(self) -> np.ndarray:
         return self._beliefs.prob[_LAST].copy()
 

@@ -14,7 +14,7 @@ from smds.storage.atomic import PathLike, atomic_path
 from smds.storage.hdf5 import has_blank_heap
 
 # Each kind has its own version, 1 unless it is here, so earlier releases read the unchanged kinds.
-_VERSIONS = {"model": 2, "decoder": 2, "checkpoint": 2}
+_VERSIONS = {"model": 2, "decoder": 3, "checkpoint": 2}
 
 # Locking fails on some network file systems, and the rename below makes it needless.
 os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")

@@ -43,7 +43,7 @@ def test_the_tags(estimator):
 @pytest.mark.parametrize("model", [None, SMDS(tau=0.5)])
 def test_nested_settings(model):
     decoder = clone(Decoder(model))
-    assert list(decoder.get_params(deep=False)) == ["model", "history", "guide"]
+    assert list(decoder.get_params(deep=False)) == ["model", "history", "guide", "sizes"]
     assert decoder.get_params()["model__n_latents"] == 10
     assert decoder.set_params(model__n_latents=3, history=2) is decoder
     assert decoder.model.get_params() == (model or SMDS()).get_params() | {"n_latents": 3}

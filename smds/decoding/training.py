@@ -1,0 +1,112 @@
+"""Learning a decoder: the model's size, the model, the readout and its intervals."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from smds.decoding.blending import Validated, fit_blend, fit_lagged
+from smds.decoding.columns import spread_over
+from smds.decoding.filtered import Filtered
+from smds.decoding.guide import with_guide, without_guide
+from smds.decoding.intervals import fit_errors
+from smds.decoding.readout import Readout
+from smds.decoding.timing import Timing, find_timing
+from smds.inference.engine import Engine
+from smds.inference.team import one_blas_thread
+from smds.learning.em import learn
+from smds.learning.fit_settings import FitSettings
+from smds.observations.checked import Observations
+from smds.storage.atomic import PathLike
+from smds.storage.model_file import Fit
+
+_TRIAL_BINS = 50_000  # on which sizes are tried
+_DOUBT_BINS = 10_000  # on which the filter's usual uncertainty is measured
+_WORTHWHILE = 0.99  # the share of the error that a larger model must come below
+
+
+class Recipe(NamedTuple):
+    settings: FitSettings
+    sizes: Sequence[int]  # the numbers of latents to choose from, in rising order
+    history: int | None  # None follows the data
+    guide: bool
+
+
+class Learned(NamedTuple):
+    fit: Fit
+    notes: list[str]
+
+
+class Trained(NamedTuple):
+    readout: Readout
+    validation: pd.DataFrame
+    size_scores: dict[int, float]
+
+
+def train(
+    data: Observations, behavior: np.ndarray, recipe: Recipe, checkpoint: PathLike | None
+) -> tuple[Learned, Trained]:
+    with one_blas_thread():
+        whole = _Task(data, behavior, recipe, find_timing(data, behavior))
+        size, learned = recipe.sizes[0], None
+        scores: dict[int, float] = {}
+        if len(recipe.sizes) > 1:
+            trial = whole.part(_TRIAL_BINS)
+            size, scores, learned = trial.choose_size()
+            learned = learned if trial is whole else None
+        learned = learned or whole.learn(size, checkpoint)
+        filtered = whole.filter(learned.fit)
+        readout, table, bins, residuals = whole.read_out(filtered)
+        covs = whole.part(_DOUBT_BINS).filter(learned.fit, covariances=True).latent_cov
+        errors = fit_errors(residuals, behavior[bins], filtered.states.latent[bins], covs)
+    return learned, Trained(replace(readout, errors=errors), table, scores)
+
+
+class _Task(NamedTuple):
+    data: Observations
+    behavior: np.ndarray
+    recipe: Recipe
+    timing: Timing
+
+    def part(self, most_bins: int) -> "_Task":
+        """About so many bins, in stretches that are spread over each column of the behaviour."""
+        if self.data.n_bins <= most_bins:
+            return self
+        chosen, length = np.zeros(self.data.n_bins, bool), most_bins // 5
+        stretch, observed = np.arange(len(chosen)) // length, ~np.isnan(self.behavior)
+        for column in observed.T:
+            if np.sum(column & chosen) < column.mean() * most_bins / 2 + 2:
+                chosen |= np.isin(stretch, spread_over(stretch[column], 5))
+        return self._replace(data=self.data.only(chosen), behavior=self.behavior[chosen])
+
+    def choose_size(self) -> tuple[int, dict[int, float], Learned]:
+        """Grow the model for as long as its states decode clearly better."""
+        scores: dict[int, float] = {}
+        for size in self.recipe.sizes:
+            learned = self.learn(size)
+            score = float(self.read_out(self.filter(learned.fit), with_channels=False).table["r2"].iloc[-1])
+            is_better = not scores or 1 - score < _WORTHWHILE * (1 - max(scores.values()))
+            scores[size] = score
+            if not is_better:
+                break
+            best_size, best = size, learned
+        return best_size, scores, best
+
+    def learn(self, size: int, checkpoint: PathLike | None = None) -> Learned:
+        data, settings = self.data, replace(self.recipe.settings, n_latents=size)
+        seen = with_guide(data, self.behavior, self.timing) if self.recipe.guide else data
+        fit, notes = learn(seen, settings if data.n_features else replace(settings, tau=1.0), checkpoint)
+        return Learned(fit._replace(parameters=without_guide(fit.parameters, data.n_features)), notes)
+
+    def filter(self, fit: Fit, *, covariances: bool = False) -> Filtered:
+        settings = self.recipe.settings
+        engine = Engine(fit.parameters, settings.update, float(settings.tau), settings.n_threads)
+        return Filtered(engine, replace(self.data, labels=None), covariances=covariances)
+
+    def read_out(self, filtered: Filtered, *, with_channels: bool = True) -> Validated:
+        history = self.recipe.history
+        if history is None:
+            return fit_blend(filtered, self.behavior, self.timing, with_channels=with_channels)
+        return fit_lagged(filtered, self.behavior, history, by_regime=bool(history or self.recipe.guide))
