@@ -28,6 +28,7 @@ rule all:
     default_target: True
     input:
         expand(f"{RESULTS}/figures/{{name}}.png", name=PLAN.figures),
+        [] if config["tables"] or not PLAN.recordings else f"{RESULTS}/figures/decoding.png",
         [] if config["tables"] else expand(rules.overview.output.png, recording=PLAN.recordings),
         [] if config["tables"] else [f"{PLAN.tables}/claims.csv", f"{RESULTS}/summary.html"],
 

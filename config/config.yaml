@@ -51,7 +51,8 @@ fusion:
   for_sheet: false
 
 smds: {}
-decoder: {}
+decoder:
+  own_size: true
 
 selection:
   n_latents: []
@@ -59,7 +60,10 @@ selection:
   tau: []
 
 ridge:
-  history: 0.3
+  history: auto
+
+kalman:
+  window: auto
 
 dropout:
   fractions: [0.25, 0.5, 0.75]

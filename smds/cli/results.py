@@ -27,6 +27,21 @@ def statistics(
     write_table(statistics(read_table(metrics, METRICS_COLUMNS), PLANS, alternative, alpha), output)
 
 
+@app.command(epilog="\b\nExample:\n  smds bootstrap tables/chunks.csv -o tables/bootstrap.csv")
+def bootstrap(
+    chunks: Annotated[Path, typer.Argument(help="The chunks.csv of a study.")],
+    output: OutputTable,
+    alpha: Annotated[float, typer.Option(help="The false discovery rate within a recording.")] = 0.05,
+) -> None:
+    """Test decoders against each other within each recording, on blocks of held-out time."""
+    from smds.evaluation.bootstrap import bootstrap
+    from smds.evaluation.tables import CHUNKS_COLUMNS, read_table, write_table
+    from smds.paper.comparisons import DECODING_PAIRS
+
+    _keep_inputs(output, chunks)
+    write_table(bootstrap(read_table(chunks, CHUNKS_COLUMNS), DECODING_PAIRS, alpha), output)
+
+
 @app.command(
     epilog="\b\nExample:\n  smds claims tables/metrics.csv tables/statistics.csv -o tables/claims.csv"
 )
@@ -47,7 +62,7 @@ def claims(
 
 @app.command(epilog="\b\nExample:\n  smds figure figure4 --tables docs/results -o figures")
 def figure(
-    name: Annotated[str, typer.Argument(help="figure3 to figure9, baselines or dropout.")],
+    name: Annotated[str, typer.Argument(help="figure3 to figure9, baselines, decoding or dropout.")],
     tables: Annotated[Path, typer.Option(help="The folder of metrics.csv and the other tables.")],
     output: Annotated[Path, typer.Option("--output", "-o", help="The folder to write into.")],
 ) -> None:

@@ -140,6 +140,14 @@ def ridge(recording: Path, output: Output, fold: FoldSpec, settings: StepSetting
 
 
 @steps.command()
+def kalman(recording: Path, output: Output, fold: FoldSpec, settings: StepSettings) -> None:
+    """Fit and score the Kalman filter decoder on a fold."""
+    from smds.evaluation.contenders.kalman import score_kalman
+
+    score_kalman(_fold(recording, fold), **settings).write(output)
+
+
+@steps.command()
 def collect(parts: list[Path], output: Output, settings: StepSettings) -> None:
     """Gather the rows of the steps above into the tables of the folder OUTPUT."""
     from smds.paper.studies.collect import collect

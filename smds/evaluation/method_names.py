@@ -2,7 +2,7 @@
 
 SPIKES, FIELDS, BOTH = ("spikes",), ("fields",), ("spikes", "fields")
 
-OURS, RIDGE, TRUE_MODEL = "SMDS", "Ridge", "True model"
+OURS, RIDGE, KALMAN, TRUE_MODEL = "SMDS", "Ridge", "Kalman", "True model"
 TRUTH = "Truth"  # in a table of traces, the signal that the methods estimate
 
 # The settings of SMDS that a study can choose from the data.

@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from smds.decoding.accuracy import r_squared
 from smds.evaluation.channel_draws import ChannelDraw, shuffled_channels, with_channels
+from smds.evaluation.chunks import N_CHUNKS, SUMS, chunk_sums
 from smds.evaluation.findings import Findings, Labels
 from smds.evaluation.folds import Split, joined, n_bins, split
 from smds.evaluation.method_names import BOTH, TRUTH
@@ -83,19 +85,30 @@ class Fold:
         return findings
 
     def score_decoding(self, findings: Findings, labels: Labels, decoded: np.ndarray) -> None:
-        """Add the behaviour CC of `decoded`, and a few seconds of it beside the truth."""
+        """Add the CC and R² of `decoded`, its sums for the bootstrap, and a few seconds beside the truth."""
         (test,) = self.data.test
         truth = test["behavior"].values
-        findings.measure(labels, "behavior_cc", mean_cc, truth, decoded)
+        names = test["behavior_dim"].values.tolist()
+        where = {name: labels[name] for name in ("group", "dataset", "fold", "synthetic")}
+        with findings.if_defined(labels, "behavior_cc"):
+            findings.add("metrics", labels, metric="behavior_cc", value=mean_cc(truth, decoded))
+            findings.add("metrics", labels, metric="behavior_r2", value=r_squared(truth, decoded))
+            shared = where | {
+                "method": labels["method"],
+                "seconds": len(truth) * test.attrs["bin_width"] / N_CHUNKS,
+            }
+            for chunk, by_column in enumerate(chunk_sums(truth, decoded), 1):
+                for name, sums in zip(names, by_column, strict=True):
+                    findings.add(
+                        "chunks", shared, variable=name, chunk=chunk, **dict(zip(SUMS, sums, strict=True))
+                    )
 
         window = _first_whole_window(truth, max(2, round(TRACE_SECONDS / test.attrs["bin_width"])))
         if np.isnan(truth[window]).all():
             return
-        names = test["behavior_dim"].values.tolist()
         true: Mapping[str, np.ndarray] = dict(zip(names, truth[window].T, strict=True))
         if "target_onset" in test:
             true = {**true, "target_onset": test["target_onset"].values[window]}
-        where = {name: labels[name] for name in ("group", "dataset", "fold", "synthetic")}
         estimated = dict(zip(names, decoded[window].T, strict=True))
         for method, variables in ((TRUTH, true), (labels["method"], estimated)):
             findings.trace(

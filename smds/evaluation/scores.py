@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smds.evaluation.method_names import OURS, RIDGE, TRUE_MODEL
+from smds.evaluation.method_names import KALMAN, OURS, RIDGE, TRUE_MODEL
 from smds.evaluation.tables import with_types
 
 UNIT = ["dataset", "fold"]
 CONDITION = ["base", "n_base_channels", "n_added_channels", "dropped_fraction", "modalities"]
 METRICS = [
-    *("latent_cc", "regime_accuracy", "field_cc", "spike_pp", "behavior_cc"),
+    *("latent_cc", "regime_accuracy", "field_cc", "spike_pp", "behavior_cc", "behavior_r2"),
     *("latent_cc_normalized", "field_cc_normalized", "spike_pp_normalized"),
 ]
-ADDED_METHODS = (OURS, RIDGE)  # those that the paper does not have
+ADDED_METHODS = (OURS, RIDGE, KALMAN)  # those that the paper does not have
 KEY = ["study", "group", "metric", "method", *CONDITION, *UNIT]
 
 

@@ -42,14 +42,18 @@ def statistics(
     """
     if alternative not in ALTERNATIVES:
         raise ValueError(f"The alternative must be one of {', '.join(ALTERNATIVES)}, not {alternative!r}.")
-    if not 0 < alpha < 1:
-        raise ValueError(f"alpha must lie between 0 and 1, such as 0.05, but is {alpha}.")
+    check_alpha(alpha)
     observed = averaged_scores(metrics)
     rows = [_test(observed, comparison, alternative) for comparison in _comparisons(observed, plans)]
     table = with_types(pd.DataFrame(rows, columns=STATISTICS_COLUMNS))
     for _, family in table.dropna(subset="p_value").groupby(["figure", "family"]):
         table.loc[family.index, "p_adjusted"] = multipletests(family["p_value"], method="fdr_bh")[1]
     return table.assign(alternative=alternative, alpha=alpha, significant=table["p_adjusted"] < alpha)
+
+
+def check_alpha(alpha: float) -> None:
+    if not 0 < alpha < 1:
+        raise ValueError(f"alpha must lie between 0 and 1, such as 0.05, but is {alpha}.")
 
 
 def margin(values: np.ndarray) -> float:

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from smds.evaluation.chunks import SUMS
 from smds.storage.atomic import PathLike, atomic_path
 
 TABLE_VERSION = 1
@@ -22,12 +23,27 @@ METRICS_COLUMNS = [
 ]
 LATENT_TRACES_COLUMNS = ["dataset", "method", "time", "variable", "value"]
 BEHAVIOR_TRACES_COLUMNS = ["group", "dataset", "fold", "synthetic", "method", "time", "variable", "value"]
+CHUNKS_COLUMNS = ["group", "dataset", "fold", "synthetic", "method", "variable", "chunk", "seconds", *SUMS]
 NOTES_COLUMNS = ["group", "dataset", "note"]
 STATISTICS_COLUMNS = [
     *("figure", "family", "study", "group", "synthetic", "metric", "method", "baseline"),
     *("base", "n_base_channels", "n_added_channels", "dropped_fraction", "modalities", "n", "n_missing"),
     *("mean", "baseline_mean", "difference", "ci_low", "ci_high", "rank_correlation"),
     *("alternative", "p_value", "p_adjusted", "alpha", "significant"),
+]
+BOOTSTRAP_COLUMNS = [
+    *("group", "dataset", "synthetic", "metric", "method", "baseline", "n_folds", "block_seconds"),
+    *(
+        "mean",
+        "baseline_mean",
+        "difference",
+        "ci_low",
+        "ci_high",
+        "p_value",
+        "p_adjusted",
+        "alpha",
+        "significant",
+    ),
 ]
 CLAIMS_COLUMNS = [
     *("id", "section", "figure", "claim", "paper", "measure", "ours", "ci_low", "ci_high", "p_adjusted"),
@@ -36,11 +52,11 @@ CLAIMS_COLUMNS = [
 
 # A column's name gives its type, in every table: the values never do, or 007 would become 7.
 FLAGS = {"synthetic", "saw_behavior", "significant", "chosen", "full_scale"}
-INTEGERS = {"fold", "draw", "n"}  # and every name that starts with n_
+INTEGERS = {"fold", "draw", "chunk", "n"}  # and every name that starts with n_
 FLOATS = {
     *("value", "tau", "dropped_fraction", "time", "score"),
     *("mean", "baseline_mean", "difference", "ci_low", "ci_high", "p_value", "p_adjusted", "alpha"),
-    *("rank_correlation", "ours", "x"),
+    *("rank_correlation", "ours", "x", "seconds", "block_seconds", *SUMS[1:]),
 }
 FLAG_VALUES = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False}
 

@@ -18,6 +18,7 @@ METRIC_LABELS = {
     "spike_pp_normalized": "Spike PP (normalised)",
     "regime_accuracy": "Regime accuracy",
     "behavior_cc": "Behaviour CC",
+    "behavior_r2": "Behaviour R²",
     "field_cc": "Field prediction CC",
     "spike_pp": "Spike PP",
 }

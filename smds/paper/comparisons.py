@@ -33,7 +33,21 @@ PLANS = {
     "baselines": ComparisonPlan(
         "comparison",
         RECORDED,
-        {"sMSNF-EM": ("sKF-EM", "sPCF-EM"), "SMDS": (*ON_RECORDINGS, "Ridge"), "Ridge": ON_RECORDINGS},
+        {
+            "sMSNF-EM": ("sKF-EM", "sPCF-EM"),
+            "SMDS": (*ON_RECORDINGS, "Ridge", "Kalman"),
+            "Ridge": ON_RECORDINGS,
+        },
     ),
     "dropout": ComparisonPlan("dropout", ("behavior_cc",), {"SMDS": ("Ridge",)}),
 }
+
+# The (method, baseline) pairs that the bootstrap compares within each recording.
+DECODING_PAIRS = list(
+    dict.fromkeys(
+        (method, baseline)
+        for figure in ("baselines", "figure8")
+        for method, baselines in PLANS[figure].baselines.items()
+        for baseline in baselines
+    )
+)

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from smds.evaluation.method_names import BOTH, FIELDS, OURS, RIDGE, SPIKES, TRUE_MODEL, TRUTH
+from smds.evaluation.method_names import BOTH, FIELDS, KALMAN, OURS, RIDGE, SPIKES, TRUE_MODEL, TRUTH
 
 
 class Method(NamedTuple):
@@ -33,7 +33,7 @@ STUDY_METHODS = {
 
 
 # The order of the rows in the tables.
-ALL_METHODS = (TRUTH, TRUE_MODEL, *PAPER_METHODS, OURS, RIDGE)
+ALL_METHODS = (TRUTH, TRUE_MODEL, *PAPER_METHODS, OURS, RIDGE, KALMAN)
 
 
 def paper_settings(

@@ -4,7 +4,7 @@
 def table(name):
     """One of the tables of the whole run (`part` is empty) or of its simulations."""
     path = f"{RESULTS}/{{part}}tables/{name}.csv"
-    if name.endswith("traces"):
+    if name.endswith(("traces", "chunks")):
         return path
     caption = f"../report/{name}.rst" if (BASE / f"workflow/report/{name}.rst").exists() else None
     return report(

@@ -36,7 +36,8 @@ def parse_scalars(value, schema):
         return {key: parse_scalars(item, known.get(key, other)) for key, item in value.items()}
     if isinstance(value, list):
         return [parse_scalars(item, schema.get("items", {})) for item in value]
-    if isinstance(value, str) and (value == "null" or "string" not in schema.get("type", "string")):
+    is_text = "string" in schema.get("type", "string") and "anyOf" not in schema
+    if isinstance(value, str) and (value == "null" or not is_text):
         try:
             return json.loads(value.lower())
         except ValueError:

@@ -1,9 +1,9 @@
 # A rule for each figure, so that `snakemake figure4` is one job once the tables are there.
 
-DRAWN_FROM = {"figure6": "latent_traces", "figure9": "behavior_traces"}
+DRAWN_FROM = {"figure6": "latent_traces", "figure9": "behavior_traces", "decoding": "bootstrap"}
 
 
-for figure, folder in PLAN.figure_tables.items():
+for figure, folder in (PLAN.figure_tables | {"decoding": PLAN.tables}).items():
 
     rule:
         name:

@@ -1,4 +1,4 @@
-# The studies on each fold of each recording: the paper's section 2.5.2, and SMDS and ridge beside it.
+# The studies on each fold of each recording: the paper's section 2.5.2, and SMDS and two baselines beside it.
 
 from smds.cli.workflow import FoldPlan
 
@@ -156,7 +156,7 @@ rule decode:
         "../../envs/engine.yaml"
     threads: 1
     resources:
-        **fold_resources(PER_FOLD.our_model, candidates=PER_FOLD.candidates),
+        **decode_resources(PER_FOLD.our_model, PER_FOLD.candidates),
     params:
         fold=fold_spec,
         models=MODELS,
@@ -188,6 +188,29 @@ rule ridge:
         code=code_hash("ridge"),
     shell:
         "smds study ridge {input.recording:q} -o {output:q}"
+        " --fold {params.fold:q} --settings {params.settings:q} > {log:q} 2>&1"
+
+
+rule kalman:
+    input:
+        **FOLD_INPUT,
+    output:
+        f"{RESULTS}/scores/recordings/{FOLD}/kalman.csv",
+    log:
+        f"{RESULTS}/logs/kalman/{FOLD}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/kalman/{FOLD}.tsv"
+    conda:
+        "../../envs/engine.yaml"
+    threads: 1
+    resources:
+        **kalman_resources(),
+    params:
+        fold=fold_spec,
+        settings=as_json(PER_FOLD.settings["kalman"]),
+        code=code_hash("kalman"),
+    shell:
+        "smds study kalman {input.recording:q} -o {output:q}"
         " --fold {params.fold:q} --settings {params.settings:q} > {log:q} 2>&1"
 
 

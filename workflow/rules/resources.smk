@@ -55,9 +55,15 @@ def fold_resources(model, n_fits=1, candidates=None):
     return {"mem_mb": memory(megabytes), "runtime": minutes(seconds)}
 
 
+def decode_resources(model, candidates):
+    """A decoder with a size of its own can reach 32 latents, which cost as much as 23 in two regimes."""
+    sizes = [model["n_latents"], *candidates.get("n_latents", []), 23 * config["decoder"]["own_size"]]
+    return fold_resources(model, candidates=candidates | {"n_latents": sizes})
+
+
 def ridge_resources(history):
     def n_inputs(size):
-        return ceil(history / 0.05) * (size.n_unit_used + size.n_feature_used)
+        return (7 if history == "auto" else ceil(history / 0.05)) * (size.n_unit_used + size.n_feature_used)
 
     def megabytes(wildcards, input):
         size = size_of(input)
@@ -68,6 +74,17 @@ def ridge_resources(history):
         return 1e-10 * n_inputs(size) ** 2 * (size.n_time + 50 * n_inputs(size))
 
     return {"mem_mb": memory(megabytes), "runtime": minutes(seconds)}
+
+
+def kalman_resources():
+    def seconds(wildcards, input):
+        size = size_of(input)
+        return 2e-6 * size.n_time * (100 + size.n_unit_used + size.n_feature_used)
+
+    return {
+        "mem_mb": memory(lambda wildcards, input: 3 * recording_mb(size_of(input))),
+        "runtime": minutes(seconds),
+    }
 
 
 def recording_mb(size):

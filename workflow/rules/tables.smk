@@ -4,7 +4,7 @@
 include: "../functions/tables.smk"
 
 
-TABLE_NAMES = ("metrics", "latent_traces", "behavior_traces", "selection", "notes")
+TABLE_NAMES = ("metrics", "latent_traces", "behavior_traces", "chunks", "selection", "notes")
 CLAIMS = str(BASE / "resources/claims.yaml")
 
 
@@ -48,6 +48,22 @@ if not config["tables"]:
         shell:
             "smds statistics {input:q} -o {output:q} --alternative {params.alternative}"
             " --alpha {params.alpha} > {log:q} 2>&1"
+
+    rule bootstrap:
+        input:
+            f"{RESULTS}/{{part}}tables/chunks.csv",
+        output:
+            table("bootstrap"),
+        log:
+            f"{RESULTS}/logs/{{part}}bootstrap.log",
+        localrule: True
+        conda:
+            "../../envs/results.yaml"
+        params:
+            alpha=config["statistics"]["alpha"],
+            code=code_hash("bootstrap"),
+        shell:
+            "smds bootstrap {input:q} -o {output:q} --alpha {params.alpha} > {log:q} 2>&1"
 
     rule claims:
         input:

@@ -7,6 +7,7 @@ $defs:
   zero_or_more: &zero_or_more {type: integer, minimum: 0}
   two_or_more: &two_or_more {type: integer, minimum: 2}
   positive: &positive {type: number, exclusiveMinimum: 0}
+  seconds_or_auto: &seconds_or_auto {anyOf: [*positive, const: auto]}
   flag: &flag {type: boolean}
   counts: &counts {type: array, items: *count, uniqueItems: true}
   weights: &weights {type: array, items: *positive, uniqueItems: true}
@@ -27,7 +28,8 @@ properties:
   skip_methods:
     type: array
     items:
-      enum: [KF-EM, PPF-EM, PCF-EM, MSF-EM, MSNF-EM, sKF-EM, sPPF-EM, sPCF-EM, sMSF-EM, sMSNF-EM, SMDS, Ridge]
+      enum: [KF-EM, PPF-EM, PCF-EM, MSF-EM, MSNF-EM, sKF-EM, sPPF-EM, sPCF-EM, sMSF-EM, sMSNF-EM, SMDS, Ridge,
+        Kalman]
 
   simulations:
     type: object
@@ -140,8 +142,9 @@ properties:
     type: object
     additionalProperties: false
     properties:
-      history: *zero_or_more
+      history: {anyOf: [*zero_or_more, const: auto]}
       guide: *flag
+      own_size: *flag
 
   selection:
     type: object
@@ -156,7 +159,14 @@ properties:
     additionalProperties: false
     required: [history]
     properties:
-      history: *positive
+      history: *seconds_or_auto
+
+  kalman:
+    type: object
+    additionalProperties: false
+    required: [window]
+    properties:
+      window: *seconds_or_auto
 
   dropout:
     type: object

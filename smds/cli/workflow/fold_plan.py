@@ -4,7 +4,7 @@ from math import ceil, prod
 from typing import Any
 
 from smds.cli.workflow.plan import Plan, given
-from smds.evaluation.method_names import BOTH, OURS, RIDGE
+from smds.evaluation.method_names import BOTH, KALMAN, OURS, RIDGE
 from smds.paper.table1 import PAPER_METHODS, STUDY_METHODS
 
 
@@ -20,6 +20,8 @@ class FoldPlan:
         }
         self.our_model = size | given(config["smds"])
         self.candidates = given(config["selection"])
+        # The size that `selection` chooses is the decoder's too.
+        decoder = given(config["decoder"]) | ({"own_size": False} if self.candidates else {})
         self.fusion_jobs = range(1, fusion["jobs_per_fold"] + 1)
 
         compared = plan.wanted(STUDY_METHODS["comparison"])
@@ -31,6 +33,7 @@ class FoldPlan:
             "select": self.candidates and plan.wanted([OURS]),
             "decode": plan.wanted([OURS]),
             "ridge": plan.wanted([RIDGE]),
+            "kalman": "kalman" in config and plan.wanted([KALMAN]),
         }
         self.steps = [step for step, wanted in asked.items() if wanted]
 
@@ -49,8 +52,9 @@ class FoldPlan:
                 "n_draws": fusion["n_draws"],
             },
             "select": {"model": self.our_model, "candidates": self.candidates},
-            "decode": {"model": self.our_model, "decoder": given(config["decoder"]), "dropout": dropout},
+            "decode": {"model": self.our_model, "decoder": decoder, "dropout": dropout},
             "ridge": config["ridge"] | {"dropout": dropout},
+            "kalman": config.get("kalman", {}),
         }
 
         # A job's work, in fits of the slowest kind. The search for τ fits a quicker, stationary model.

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from smds.cli.workflow.recordings import Note, PlannedRecording, find_recordings
-from smds.evaluation.method_names import OURS, RIDGE, TRUE_MODEL
+from smds.evaluation.method_names import KALMAN, OURS, RIDGE, TRUE_MODEL
 from smds.evaluation.names import file_name, system_name
 from smds.paper.table1 import STUDY_METHODS
 
@@ -115,7 +115,7 @@ def _narrowed(plan: Plan, recompute: str) -> Plan:
         studies=[] if study == "comparison" else [study],
         systems={dataset: [dataset]},
         folds=[target["fold"]],
-        skipped={*STUDY_METHODS[study], OURS, RIDGE} - {target["method"]},
+        skipped={*STUDY_METHODS[study], OURS, RIDGE, KALMAN} - {target["method"]},
         fusion=False,
         recompute=target,
     )
@@ -132,7 +132,7 @@ def _recompute_target(plan: Plan, text: str) -> dict[str, Any]:
     allowed: dict[str, list[Any]]
     if study == "comparison":
         names = [each.name for each in plan.recordings.values()]
-        allowed = {"dataset": names, "fold": plan.folds, "method": [OURS, RIDGE]}
+        allowed = {"dataset": names, "fold": plan.folds, "method": [OURS, RIDGE, KALMAN]}
     else:
         names = [name for batch in plan.systems.values() for name in batch]
         allowed = {"dataset": names, "fold": [0], "method": [OURS, TRUE_MODEL]}

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from smds.decoder import OWN_MODEL, OWN_SIZES
 from smds.evaluation.contenders.dropout import score_dropout
 from smds.evaluation.findings import Findings
 from smds.evaluation.fit_cache import fit_once
@@ -13,20 +14,33 @@ from smds.evaluation.recording_fold import Fold
 from smds.learning.fit_settings import dwell_in_bins
 from smds.model import SMDS
 
+_SIZE = ("n_latents", "n_regimes", "dwell_bins")
+
 
 def score_ours(
-    fold: Fold, models: Path, model: Mapping[str, Any], decoder: Mapping[str, Any], dropout: Mapping[str, Any]
+    fold: Fold,
+    models: Path,
+    model: Mapping[str, Any],
+    decoder: Mapping[str, Any],
+    dropout: Mapping[str, Any],
 ) -> Findings:
-    """Without behaviour there is nothing to decode, and the model is fitted alone."""
-    settings = settings_for(fold, model)
-    findings, neural = Findings(), fold.data.only(BOTH)
+    """With `own_size` in the decoder's settings, it has a model of its own, and the one that `model` sizes
+    predicts the neural data. Without behaviour there is nothing to decode, and only that one is fitted."""
+    settings, decoder = settings_for(fold, model), dict(decoder)
+    has_own_size = decoder.pop("own_size", False) and decoder.get("history", "auto") == "auto"
+    findings, neural, fitted = Findings(), fold.data.only(BOTH), None
     if fold.data.has("behavior"):
-        fitted = fit_once(models / OURS, fold.data.only([*BOTH, "behavior"]).train, settings, decoder)
-        labels = _labels(fold, fitted.model_, saw_behavior=bool(fitted.guide))
-        fold.score_decoding(findings, labels, fitted.predict(neural.test[0]))
-        score_dropout(findings, fold, labels, fitted.predict, **dropout)
-        fitted = fitted.model_
-    else:
+        guided, stem = settings, models / OURS
+        if has_own_size:
+            guided = OWN_MODEL | {name: value for name, value in settings.items() if name not in _SIZE}
+            decoder["sizes"], stem = OWN_SIZES, models / f"{OURS}-decoder"
+        decoding = fit_once(stem, fold.data.only([*BOTH, "behavior"]).train, guided, decoder)
+        print(f"{decoding.model_.n_latents} latents; validation:\n{decoding.validation_.round(3)}")
+        labels = _labels(fold, decoding.model_, saw_behavior=bool(decoding.guide))
+        fold.score_decoding(findings, labels, decoding.predict(neural.test[0]))
+        score_dropout(findings, fold, labels, decoding.predict, **dropout)
+        fitted = None if has_own_size else decoding.model_
+    if fitted is None:
         fitted = fit_once(models / OURS, neural.train, settings)
         labels = _labels(fold, fitted, saw_behavior=False)
     score_predictions(findings, labels, fitted, neural.test, fitted.filter(neural.test))

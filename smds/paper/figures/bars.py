@@ -122,8 +122,8 @@ figure8 = BarFigure(
     fallback=("sKF-EM", "sPCF-EM"),
 )
 baselines = BarFigure(
-    "SMDS and ridge regression beside the paper's methods",
+    "SMDS and supervised baselines beside the paper's methods",
     "comparison",
     (RECORDED,),
-    ("sKF-EM", "sPCF-EM", *MULTISCALE, "Ridge", "SMDS"),
+    ("sKF-EM", "sPCF-EM", *MULTISCALE, "Kalman", "Ridge", "SMDS"),
 )

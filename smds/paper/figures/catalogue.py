@@ -9,7 +9,7 @@ from smds.evaluation import tables
 from smds.evaluation.scores import averaged_scores, check_same_source, select
 from smds.figures.page import Page
 from smds.figures.style import journal_style
-from smds.paper.figures import bars, curves, traces
+from smds.paper.figures import bars, curves, decoding, traces
 
 # Every figure takes the averaged scores of metrics.csv and one more table.
 FIGURES: dict[str, tuple[Callable[[pd.DataFrame, pd.DataFrame], Page], str]] = {
@@ -21,10 +21,12 @@ FIGURES: dict[str, tuple[Callable[[pd.DataFrame, pd.DataFrame], Page], str]] = {
     "figure8": (bars.figure8, "statistics"),
     "figure9": (traces.figure9, "behavior_traces"),
     "baselines": (bars.baselines, "statistics"),
+    "decoding": (decoding.decoding, "bootstrap"),
     "dropout": (curves.dropout, "statistics"),
 }
 _SOURCE_COLUMNS = {
     "statistics": tables.STATISTICS_COLUMNS,
+    "bootstrap": tables.BOOTSTRAP_COLUMNS,
     "latent_traces": tables.LATENT_TRACES_COLUMNS,
     "behavior_traces": tables.BEHAVIOR_TRACES_COLUMNS,
 }

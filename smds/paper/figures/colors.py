@@ -16,5 +16,6 @@ COLORS = {
     "sMSNF-EM": "#D55E00",
     "SMDS": "#6250C8",
     "Ridge": "#999999",
+    "Kalman": "#CCCCCC",
     "Truth": INK,
 }

@@ -13,6 +13,7 @@ GATHERED_COLUMNS = {
     "metrics": tables.METRICS_COLUMNS,
     "latent_traces": tables.LATENT_TRACES_COLUMNS,
     "behavior_traces": tables.BEHAVIOR_TRACES_COLUMNS,
+    "chunks": tables.CHUNKS_COLUMNS,
     "selection": ["group", "dataset", "fold", "method", *SELECTABLE, "score", "chosen"],
     "notes": tables.NOTES_COLUMNS,
 }

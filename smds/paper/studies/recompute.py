@@ -21,7 +21,8 @@ def check(published: Path, parts: Sequence[Path], tolerance: float, **wanted: st
     theirs = values(read_table(published, METRICS_COLUMNS))
     if theirs.empty:
         raise ValueError(f"{published} has no rows for {name}. Name a fold and method that it lists.")
-    both = pd.DataFrame({"table": theirs, "recomputed": ours})
+    # A table from an earlier release has fewer metrics.
+    both = pd.DataFrame({"table": theirs, "recomputed": ours.reindex(theirs.index)})
     both["difference"] = both["recomputed"] - both["table"]
     shown = f"{name}\n{both.to_string(float_format='{:.6g}'.format, index_names=False)}"
     if not (both["difference"].abs() <= tolerance).all():
