@@ -33,6 +33,18 @@ def test_fit_and_decode_on_the_command_line(tmp_path, flags):
     assert_array_equal(decoded["time"], smds.read_recording(recording)["time"])
 
 
+def test_a_decoder_on_the_command_line_is_the_default_one_and_says_what_it_chose(tmp_path):
+    path, model, states = FORMATS / "decoded_recording.nc", tmp_path / "model.nc", tmp_path / "states.nc"
+    said = CliRunner().invoke(app, ["fit", str(path), "-o", str(model), "--decoder"]).stdout
+    CliRunner().invoke(app, ["decode", str(model), str(path), "-o", str(states)])
+    recording, decoded = smds.read_recording(path), xr.load_dataset(states)
+    expected = smds.Decoder().fit(recording)
+    assert f"has {expected.model_.n_latents} latents" in said and "network on channels" in said
+    assert_array_equal(
+        [decoded["behavior_lower"], decoded["behavior_upper"]], expected.predict_interval(recording)
+    )
+
+
 def test_the_command_line_prints_one_message_and_spares_its_input(tmp_path):
     (path := tmp_path / "recording.nc").write_bytes(b"earlier")
     result = python(["-m", "smds", "fit", path, "-o", path])

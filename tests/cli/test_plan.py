@@ -124,12 +124,15 @@ def test_what_cannot_be_recomputed_is_named(recompute, message):
 @pytest.mark.parametrize(
     ("changes", "steps"),
     [
-        ({}, "search_tau compare fuse decode ridge"),
-        ({"skip_methods": MULTISCALE}, "search_tau compare fuse decode ridge"),
-        ({"skip_methods": MULTISCALE, **NO_FUSION}, "compare decode ridge"),
-        ({"skip_methods": [*MULTISCALE, "sKF-EM", "sPCF-EM", "Ridge"], **NO_FUSION}, "decode"),
-        ({"selection": {"tau": [1, 2]}, **NO_FUSION}, "search_tau compare select decode ridge"),
-        ({"selection": {"tau": [1, 2]}, "skip_methods": ["SMDS"], **NO_FUSION}, "search_tau compare ridge"),
+        ({}, "search_tau compare fuse decode ridge kalman"),
+        ({"skip_methods": MULTISCALE}, "search_tau compare fuse decode ridge kalman"),
+        ({"skip_methods": MULTISCALE, **NO_FUSION}, "compare decode ridge kalman"),
+        ({"skip_methods": [*MULTISCALE, "sKF-EM", "sPCF-EM", "Ridge", "Kalman"], **NO_FUSION}, "decode"),
+        ({"selection": {"tau": [1, 2]}, **NO_FUSION}, "search_tau compare select decode ridge kalman"),
+        (
+            {"selection": {"tau": [1, 2]}, "skip_methods": ["SMDS"], **NO_FUSION},
+            "search_tau compare ridge kalman",
+        ),
     ],
 )
 def test_a_fold_runs_only_the_steps_that_are_needed(changes, steps):

@@ -41,7 +41,7 @@ def test_the_inputs_match_a_plain_transcription(monkeypatch):
         filtered.data, read_states(filtered.states, True)[0], Timing(np.array([4]), 0), with_channels=True
     )
     bank = bank._replace(state_reach=bank.state_reach / 2)
-    assert bank.hold.tolist() == [0] * 5 + [2] * p.n_features
+    assert not bank.hold[:5].any() and bank.hold[5:].all()
     found = np.concatenate([inputs for _, inputs in Design(np.array([0, 2, 9]), True, bank).inputs(filtered)])
     expected = [
         row

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from smds.evaluation.contenders import our_method
 from smds.evaluation.contenders.our_method import settings_for
 from smds.evaluation.recording_fold import Fold
 
@@ -13,3 +14,22 @@ def test_the_configs_dwell_is_in_seconds():
     assert settings == {"n_latents": 3, "dwell_bins": 160, "random_state": fold.seed_for("start")}
     with pytest.raises(ValueError, match=r"at least two bins of 0\.25 s"):
         settings_for(fold, {"dwell": 0.3})
+
+
+@pytest.mark.parametrize(
+    ("decoder", "sizes"),
+    [
+        ({}, {"SMDS": (3, 2)}),
+        ({"own_size": True, "history": 0}, {"SMDS": (3, 2)}),
+        ({"own_size": True}, {"SMDS": (3, 2), "SMDS-decoder": (2, 1)}),
+    ],
+)
+def test_the_decoder_has_a_size_of_its_own_only_if_asked(recording, tmp_path, monkeypatch, decoder, sizes):
+    monkeypatch.setattr(our_method, "OWN_SIZES", [2])
+    fold = Fold(recording, "rat", "rats", number=1, n_folds=2, seed=0)
+    model = {"n_latents": 3, "n_regimes": 2, "max_iter": 2}
+    found = our_method.score_ours(fold, tmp_path, model, decoder, {"fractions": [], "n_draws": 1}).frame()
+    stored = {path.name.partition(".")[0]: xr.load_dataset(path).sizes for path in tmp_path.glob("*.nc")}
+    assert {name: (each["dim"], each["regime"]) for name, each in stored.items()} == sizes
+    saw = found.groupby("metric")["saw_behavior"].all()
+    assert saw["behavior_cc"] and saw["spike_pp"] == (len(sizes) == 1)

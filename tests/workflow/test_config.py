@@ -62,7 +62,7 @@ def test_a_sheet_runs_each_recording_with_what_it_has(tmp_path):
     configure(
         tmp_path,
         recordings="my sheet.csv",
-        skip_methods=["MSF-EM", "sMSF-EM", "MSNF-EM", "sMSNF-EM", "Ridge"],
+        skip_methods=["MSF-EM", "sMSF-EM", "MSNF-EM", "sMSNF-EM", "Ridge", "Kalman"],
     )
 
     assert "fuse" not in jobs(snakemake(tmp_path, METRICS))

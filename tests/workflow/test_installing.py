@@ -85,11 +85,17 @@ def test_each_conda_environment_is_complete_from_download_to_figure(shared, tmp_
             sessions={"names": sessions, "manifest": str(server.manifest), "accept_terms": True},
             synthetic={"n_recordings": 0},
             fusion={"n_draws": 0},
-            skip_methods=["MSF-EM", "sMSF-EM", "MSNF-EM", "sMSNF-EM", "SMDS", "Ridge"],
+            skip_methods=["MSF-EM", "sMSF-EM", "MSNF-EM", "sMSNF-EM", "SMDS", "Ridge", "Kalman"],
             selection={"n_latents": [1, 2]},
         )
         # The whole chain, and one job of each other kind that could need more packages.
-        others = [f"{fold}/smds.csv", f"{fold}/ridge.csv", "out/raw/synthetic-1.nwb", "out/versions.csv"]
+        others = [
+            f"{fold}/smds.csv",
+            f"{fold}/ridge.csv",
+            f"{fold}/kalman.csv",
+            "out/raw/synthetic-1.nwb",
+            "out/versions.csv",
+        ]
         figures = ["figure8", "out/figures/overview/e2_sess2.png"]
         output = snakemake(folder, "out/tables/claims.csv", *figures, *others, "--sdm", "conda", env=env)
 

@@ -11,8 +11,8 @@ from smds.evaluation.tables import write_table
 
 pytestmark = pytest.mark.slow
 
-FIGURES = {*(f"figure{number}" for number in range(3, 10)), "baselines", "dropout"}
-FITS = {"fit_systems", "fit_systems_smds", "search_tau", "compare", "fuse", "decode", "ridge"}
+FIGURES = {*(f"figure{number}" for number in range(3, 10)), "baselines", "decoding", "dropout"}
+FITS = {"fit_systems", "fit_systems_smds", "search_tau", "compare", "fuse", "decode", "ridge", "kalman"}
 
 
 def test_a_run_draws_every_figure_and_says_where(finished):
@@ -30,22 +30,30 @@ def test_the_metrics_hold_every_study_and_method(finished):
     multiscale = {"MSF-EM", "MSNF-EM", "sMSF-EM", "sMSNF-EM"}
     assert metrics.groupby("study")["method"].agg(set).to_dict() == {
         "switching": {*multiscale, "sKF-EM", "sPPF-EM", "sPCF-EM", "SMDS", "True model"},
-        "comparison": {*multiscale, "sKF-EM", "sPCF-EM", "SMDS", "Ridge"},
+        "comparison": {*multiscale, "sKF-EM", "sPCF-EM", "SMDS", "Ridge", "Kalman"},
         "fusion": {"sMSNF-EM", "sKF-EM", "sPCF-EM"},
         "dropout": {"SMDS", "Ridge"},
     }
     assert metrics["value"].notna().all() and metrics["synthetic"].all()
     recorded = metrics[metrics["study"] == "comparison"]
-    assert set(recorded.loc[recorded["saw_behavior"], "method"]) == {"SMDS", "Ridge"}
+    assert set(recorded.loc[recorded["saw_behavior"], "method"]) == {"SMDS", "Ridge", "Kalman"}
     chosen = rows(finished.out / "tables/selection.csv", chosen=True).set_index("fold")["tau"]
     used = recorded[recorded["method"].isin(multiscale)]
     assert used["tau"].tolist() == chosen[used["fold"]].tolist()
+
+
+def test_the_bootstrap_compares_the_decoders_by_the_metrics_own_means(finished):
+    table = rows(finished.out / "tables/bootstrap.csv", method="SMDS", baseline="Kalman").set_index("metric")
+    scores = rows(finished.folder / METRICS, study="comparison", method="Kalman").groupby("metric")["value"]
+    assert table["baseline_mean"].to_dict() == pytest.approx(scores.mean().to_dict())
+    assert (table["ci_low"] < table["ci_high"]).all()
 
 
 @pytest.mark.parametrize(
     ("changes", "refitted"),
     [
         ({"statistics": {"alpha": 0.01}}, set()),
+        ({"ridge": {"history": 0.3}, "kalman": {"window": 0.1}}, {"ridge", "kalman"}),
         ({"smds": {"max_iter": 7}}, {"fit_systems_smds", "decode"}),
     ],
 )
@@ -60,7 +68,7 @@ def test_a_setting_refits_just_what_depends_on_it(rerun, changes, refitted):
     [
         ("figures/style.py", set()),
         ("decoder.py", {"decode"}),
-        ("inference/primitives/linalg.py", FITS - {"ridge"}),
+        ("inference/primitives/linalg.py", FITS - {"ridge", "kalman"}),
     ],
 )
 def test_an_edit_refits_just_what_depends_on_it(rerun, clone, source, refitted):
