@@ -24,7 +24,7 @@ from smds.observations.behavior import check_learnable, read_behavior
 from smds.observations.checked import Observations, check_orientation, read_observations
 from smds.observations.matching import check_columns
 from smds.observations.regime_labels import Labels, with_labels
-from smds.observations.trials import Data, ManyTrials, OneTrial, Recordings
+from smds.observations.trials import Data, ManyTrials, OneTrial, Recordings, is_reordered, numbers
 from smds.storage import model_file
 from smds.storage.atomic import PathLike
 from smds.storage.netcdf import read_netcdf, write_netcdf
@@ -305,7 +305,8 @@ class Decoder:
         data = engine.read(recording, spikes, fields)
         truth = read_behavior(recording, _either(y, behavior), data)
         width, expected = truth.values.shape[1], len(self._readout.intercept)
-        check_columns("behavior", width, expected, truth.labels, self.behavior_names_, data.lengths)
+        labels = numbers(width) if truth.is_numbered and is_reordered(self.behavior_names_) else truth.labels
+        check_columns("behavior", width, expected, labels, self.behavior_names_, data.lengths)
         return r_squared(truth.values, self._decode(engine, data)[0])
 
     def stream(self) -> DecoderStream:

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.metrics import r2_score
@@ -126,3 +127,9 @@ def test_the_score_is_r_squared_over_the_observed_bins_of_all_trials(task, decod
 def test_behaviour_that_cannot_be_scored_is_refused(task, decoder, given, message):
     with pytest.raises(ValueError, match=message):
         decoder.score(**task[0], **given)
+
+
+def test_numbered_behaviour_in_another_order_is_not_scored(task):
+    neural, frame = {"spikes": task[0]["spikes"][:100]}, pd.DataFrame(task[1][:100])
+    with pytest.raises(ValueError, match="Column 0 of behavior"):
+        Decoder(quick()).fit(**neural, behavior=frame[[1, 0]]).score(**neural, behavior=frame)

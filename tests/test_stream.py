@@ -4,7 +4,9 @@ import pickle
 
 import joblib
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose, assert_equal
 from reference import draw, small_system
 
@@ -82,3 +84,13 @@ def test_a_copy_knows_which_channels_have_warned():
         stream.step([-1, 0, 0, 0, 0])
     with pytest.warns(UserWarning, match="Set aside: unit 1 "):
         copy.deepcopy(stream).step([-1, -1, 0, 0, 0])
+
+
+@pytest.mark.parametrize("labels", [list("abcde"), list(range(5))])
+@pytest.mark.parametrize("wrap", [lambda row: row, lambda row: row.to_frame().T, xr.DataArray])
+def test_a_labelled_bin_in_another_order_is_matched_by_its_labels(labels, wrap):
+    frame = pd.DataFrame(draw(small_system(), 40)["spikes"], columns=labels)
+    model = SMDS(2, 1, max_iter=2, progress=False).fit(spikes=frame)
+    stream, shuffled = model.stream(), frame.iloc[:, [2, 0, 1, 4, 3]]
+    live = [stream.step(wrap(row)).latent for _, row in shuffled.iterrows()]
+    assert_allclose(live, model.filter(spikes=frame).latent, atol=1e-9)

@@ -67,8 +67,8 @@ class LiveFilter:
         self._seen.is_first[0], self._seen.field_gap[0] = True, math.inf
 
     def step(self, spikes: ArrayLike | None, fields: ArrayLike | None) -> None:
-        counts = read_bin(spikes, "spikes", self._counts.shape[1])
-        values = read_bin(fields, "fields", self._fields.shape[1])
+        counts = read_bin(spikes, "spikes", self._counts.shape[1], self._engine.channels.units)
+        values = read_bin(fields, "fields", self._fields.shape[1], self._engine.channels.features)
         notes: list[str] = []
         self._take_counts(counts, notes)
         self._seen.field_gap[0] += 1

@@ -11,6 +11,7 @@ from smds.observations.trials import Data, Recordings, read_trials, variable_of
 class Behavior(NamedTuple):
     values: np.ndarray  # (bins, behaviour), NaN in its gaps
     labels: tuple[str, ...] | None
+    is_numbered: bool  # whether it is a data frame with the columns 0, 1, 2 …
 
 
 def read_behavior(recording: Recordings | None, behavior: Data | None, data: Observations) -> Behavior:
@@ -31,7 +32,7 @@ def read_behavior(recording: Recordings | None, behavior: Data | None, data: Obs
     values = np.concatenate(trials.arrays, dtype=float)
     if (np.abs(values) > 1e100).any():
         raise ValueError("behavior holds infinite or enormous values. Replace them with NaN.")
-    return Behavior(values, trials.labels)
+    return Behavior(values, trials.labels, trials.is_numbered)
 
 
 def check_learnable(behavior: Behavior) -> None:

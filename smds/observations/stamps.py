@@ -6,13 +6,13 @@ import numpy as np
 import xarray as xr
 
 
-class Timing(NamedTuple):
+class Stamps(NamedTuple):
     times: np.ndarray | None = None  # to label the results with
     cuts: tuple[int, ...] = ()  # the bins at which a later epoch begins
     bin_width: float | None = None
 
 
-def timing_of(item: Any) -> Timing:
+def stamps_of(item: Any) -> Stamps:
     """`item` has time as its first axis."""
     if hasattr(item, "time_support"):
         return _of_pynapple(item)
@@ -22,17 +22,17 @@ def timing_of(item: Any) -> Timing:
         return _of_stamps(item["time"].values)
     if hasattr(item, "iloc"):
         return _of_index(item.index)
-    return Timing()
+    return Stamps()
 
 
-def _of_pynapple(item: Any) -> Timing:
+def _of_pynapple(item: Any) -> Stamps:
     centres = np.asarray(item.t)
     epochs = np.searchsorted(item.time_support.start, centres, side="right")
     cuts, width = _rhythm(centres, np.diff(epochs) != 0)
-    return Timing(centres + (width or 0) / 2, cuts, width)
+    return Stamps(centres + (width or 0) / 2, cuts, width)
 
 
-def _of_index(index: Any) -> Timing:
+def _of_index(index: Any) -> Stamps:
     stamps = index.get_level_values(-1)
     stamps = np.asarray(stamps.tz_convert(None) if getattr(stamps, "tz", None) else stamps)
     is_new_trial = np.diff(index.codes[:-1]).any(axis=0) if index.nlevels > 1 else False
@@ -40,15 +40,15 @@ def _of_index(index: Any) -> Timing:
     return timing if stamps.dtype.kind in "fmM" else timing._replace(times=None)
 
 
-def _of_stamps(stamps: np.ndarray, is_new_epoch: np.ndarray | bool = False) -> Timing:
+def _of_stamps(stamps: np.ndarray, is_new_epoch: np.ndarray | bool = False) -> Stamps:
     kind = stamps.dtype.kind
     if kind not in "iufmM":
-        return Timing(stamps)
+        return Stamps(stamps)
     numbers = (stamps - stamps[0]) / np.timedelta64(1, "s") if kind in "mM" else stamps.astype(float)
     cuts, step = _rhythm(numbers, is_new_epoch)
     # Plain numbers a whole step apart, or more, may count bins or milliseconds.
     is_seconds = kind in "mM" or (step is not None and step < 1)
-    return Timing(stamps, cuts, step if is_seconds else None)
+    return Stamps(stamps, cuts, step if is_seconds else None)
 
 
 def _rhythm(stamps: np.ndarray, is_new_epoch: np.ndarray | bool) -> tuple[tuple[int, ...], float | None]:

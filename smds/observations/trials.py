@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from smds.checks.memory import check_memory
 from smds.checks.notices import warn
 from smds.observations.axes import in_order
-from smds.observations.stamps import timing_of
+from smds.observations.stamps import stamps_of
 
 CHANNEL_AXES = {"spikes": "unit", "fields": "feature", "behavior": "behavior_dim"}
 
@@ -82,7 +82,7 @@ def read_trials(given: Any, name: str) -> Trials:
     shared = next(iter(labels), None)
     if len(labels) > 1 or (is_numbered and is_reordered(shared)):
         raise ValueError(f"The trials of {name} name different channels. Give the same ones, in one order.")
-    timings, starts = [timing_of(item) for item in items], np.cumsum([0, *map(len, arrays)])
+    timings, starts = [stamps_of(item) for item in items], np.cumsum([0, *map(len, arrays)])
     cuts = frozenset(
         start + cut for start, timing in zip(starts, timings, strict=False) for cut in timing.cuts
     )
@@ -127,8 +127,10 @@ def is_reordered(labels: tuple[str, ...] | None) -> bool:
     return labels is not None and labels != numbers(len(labels)) and set(labels) == set(numbers(len(labels)))
 
 
-def read_bin(given: ArrayLike | None, name: str, width: int) -> np.ndarray | None:
-    """One live bin of `width` channels."""
+def read_bin(
+    given: ArrayLike | None, name: str, width: int, known: tuple[str, ...] | None = None
+) -> np.ndarray | None:
+    """One live bin of `width` channels. If it has the `known` labels in another order, they decide."""
     if given is None:
         return None
     try:
@@ -142,7 +144,17 @@ def read_bin(given: ArrayLike | None, name: str, width: int) -> np.ndarray | Non
             f"{name} has shape {values.shape}, but the model takes {width} values for one bin. "
             "Give the channels that it was fitted on, with NaN for any that is lost."
         )
-    return values.reshape(width)
+    if type(given) is np.ndarray or not (labels := _bin_labels(given)):
+        return values.reshape(width)
+    places, wanted = {label: at for at, label in enumerate(labels)}, known or numbers(width)
+    is_permuted = len(places) == width and places.keys() == set(wanted)
+    return values.reshape(width)[[places[label] for label in wanted] if is_permuted else slice(None)]
+
+
+def _bin_labels(item: Any) -> tuple[str, ...] | None:
+    if isinstance(item, xr.DataArray) and item.ndim == 1:
+        return _labels(item.expand_dims("_bin"))
+    return tuple(map(str, item.axes[-1])) if hasattr(item, "iloc") else None
 
 
 def variable_of(recording: Any, name: str) -> Any:

@@ -14,7 +14,7 @@ import numpy as np
 from smds.data.contents import Contents, Request, Series, UnitTable, unit_table
 from smds.data.features.clocks import SteadyClock
 from smds.data.raw import Signal, SpikeTrain
-from smds.data.readers.folders import BLACKROCK, OPEN_EPHYS, PLEXON, Acquired, System
+from smds.data.readers.folders import BLACKROCK, OPEN_EPHYS, PLEXON, Acquired, AcquisitionSystem
 from smds.data.readers.neo_readers import Segment, Timing, open_readers, timing_of
 from smds.data.refusals import DataError, parsing
 
@@ -107,7 +107,7 @@ def _series(acquired: Acquired, run: list[Segment], prefix: str) -> dict[str, Se
 
 
 def _signal(
-    system: System,
+    system: AcquisitionSystem,
     run: list[Segment],
     stream: int,
     channels: Any,
@@ -169,7 +169,7 @@ class _Samples:
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
-def _units(system: System, run: list[Segment]) -> UnitTable:
+def _units(system: AcquisitionSystem, run: list[Segment]) -> UnitTable:
     reader, spans = run[0].reader, np.array([segment.span for segment in run])
     channels = reader.header["spike_channels"]
     labels = [str(label) for label in channels["id" if system == PLEXON else "name"]]
@@ -193,7 +193,7 @@ def _units(system: System, run: list[Segment]) -> UnitTable:
     return unit_table(labels, train, verdicts)
 
 
-def _unpaused(system: System, segment: Segment) -> np.ndarray:
+def _unpaused(system: AcquisitionSystem, segment: Segment) -> np.ndarray:
     """The intervals of a segment in which the system ran, as its first stream shows them."""
     gaps = np.empty((0, 2))
     if segment.reader.signal_streams_count() and segment.n_samples(0):

@@ -21,34 +21,34 @@ _OPEN_EPHYS_SAMPLES = "continuous.dat"
 _DEEPEST, _MOST_FILES = 6, 100_000  # beyond these, a folder is no single recording
 
 
-class System(NamedTuple):
+class AcquisitionSystem(NamedTuple):
     name: str
     reader: str  # its class in neo.rawio
     marks: str  # a pattern for the end of a name that shows the system
     parts: str = ""  # and one for the other files that its reader opens
 
 
-SPIKEGLX = System("SpikeGLX", "SpikeGLXRawIO", r"\.meta", r"\.bin")
-OPEN_EPHYS = System("Open Ephys binary", "OpenEphysBinaryRawIO", r"\.oebin", r"continuous\.dat")
-OPEN_EPHYS_LEGACY = System("Open Ephys legacy", "OpenEphysRawIO", r"\.(continuous|spikes)")
-NEURALYNX = System("Neuralynx", "NeuralynxRawIO", r"\.(ncs|nse|ntt)")
-BLACKROCK = System("Blackrock", "BlackrockRawIO", r"\.(ns[1-6]|nev)")
-PLEXON = System("Plexon", "PlexonRawIO", r"\.plx")
-INTAN = System("Intan", "IntanRawIO", r"\.rh[ds]", r"\.dat")
+SPIKEGLX = AcquisitionSystem("SpikeGLX", "SpikeGLXRawIO", r"\.meta", r"\.bin")
+OPEN_EPHYS = AcquisitionSystem("Open Ephys binary", "OpenEphysBinaryRawIO", r"\.oebin", r"continuous\.dat")
+OPEN_EPHYS_LEGACY = AcquisitionSystem("Open Ephys legacy", "OpenEphysRawIO", r"\.(continuous|spikes)")
+NEURALYNX = AcquisitionSystem("Neuralynx", "NeuralynxRawIO", r"\.(ncs|nse|ntt)")
+BLACKROCK = AcquisitionSystem("Blackrock", "BlackrockRawIO", r"\.(ns[1-6]|nev)")
+PLEXON = AcquisitionSystem("Plexon", "PlexonRawIO", r"\.plx")
+INTAN = AcquisitionSystem("Intan", "IntanRawIO", r"\.rh[ds]", r"\.dat")
 _SYSTEMS = (
     *(SPIKEGLX, OPEN_EPHYS, OPEN_EPHYS_LEGACY, NEURALYNX, BLACKROCK, PLEXON, INTAN),
-    System("AlphaOmega", "AlphaOmegaRawIO", r"\.mpx"),
-    System("Axona", "AxonaRawIO", r"\.set", r"\.(bin|\d+)"),
-    System("BrainVision", "BrainVisionRawIO", r"\.vhdr", r"\.eeg"),
-    System("NeuroExplorer", "NeuroExplorerRawIO", r"\.nex"),
-    System("Spike2", "Spike2RawIO", r"\.smr"),
-    System("SpikeGadgets", "SpikeGadgetsRawIO", r"\.rec"),
-    System("TDT", "TdtRawIO", r"\.tsq", r"\.(tev|sev)"),
+    AcquisitionSystem("AlphaOmega", "AlphaOmegaRawIO", r"\.mpx"),
+    AcquisitionSystem("Axona", "AxonaRawIO", r"\.set", r"\.(bin|\d+)"),
+    AcquisitionSystem("BrainVision", "BrainVisionRawIO", r"\.vhdr", r"\.eeg"),
+    AcquisitionSystem("NeuroExplorer", "NeuroExplorerRawIO", r"\.nex"),
+    AcquisitionSystem("Spike2", "Spike2RawIO", r"\.smr"),
+    AcquisitionSystem("SpikeGadgets", "SpikeGadgetsRawIO", r"\.rec"),
+    AcquisitionSystem("TDT", "TdtRawIO", r"\.tsq", r"\.(tev|sev)"),
 )
 
 
 class Acquired(NamedTuple):
-    system: System
+    system: AcquisitionSystem
     marked: list[Path]  # the files that show it
     files: list[Path]  # those, and all the others that are read
 

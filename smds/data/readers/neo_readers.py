@@ -16,10 +16,10 @@ import numpy as np
 
 from smds.data.choices import listing
 from smds.data.readers import folders
-from smds.data.readers.folders import Acquired, System
+from smds.data.readers.folders import Acquired, AcquisitionSystem
 from smds.data.refusals import DataError, require
 
-_OPTIONS: dict[System, dict[str, Any]] = {
+_OPTIONS: dict[AcquisitionSystem, dict[str, Any]] = {
     folders.BLACKROCK: {"gap_tolerance_ms": 0},  # a pause begins a segment, and is no error
     folders.NEURALYNX: {"gap_tolerance_ms": 10, "keep_original_times": True},
     folders.PLEXON: {"progress_bar": False},
@@ -74,7 +74,7 @@ def open_readers(acquired: Acquired, stack: ExitStack) -> list[Segment]:
     return segments
 
 
-def timing_of(system: System, segment: Segment, stream: int) -> Timing:
+def timing_of(system: AcquisitionSystem, segment: Segment, stream: int) -> Timing:
     reader, size = segment.reader, segment.n_samples(stream)
     rate, where = reader.get_signal_sampling_rate(stream), (segment.block, segment.number)
     firsts, starts = np.zeros(1, int), np.array([reader.get_signal_t_start(*where, stream) + segment.shift])
@@ -102,7 +102,7 @@ def timing_of(system: System, segment: Segment, stream: int) -> Timing:
     return Timing(firsts[lengths > 0], lengths[lengths > 0], starts[lengths > 0])
 
 
-def _span(system: System, segment: Segment) -> tuple[float, float]:
+def _span(system: AcquisitionSystem, segment: Segment) -> tuple[float, float]:
     """From the signals, since the times that neo gives for a segment of SpikeGLX are not theirs."""
     reader, where = segment.reader, (segment.block, segment.number)
     if not reader.signal_streams_count() or not segment.n_samples(0):
@@ -157,7 +157,7 @@ def _mended_meta(file: Path) -> bytes | None:
     return mended if n_tables else None
 
 
-def _check_and_mend(system: System, reader: Any) -> None:
+def _check_and_mend(system: AcquisitionSystem, reader: Any) -> None:
     if system == folders.SPIKEGLX:
         for info in reader.signals_info_list:
             whole = int(float(info["meta"].get("fileSizeBytes", 0))) // (2 * info["num_chan"])
