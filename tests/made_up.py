@@ -12,18 +12,18 @@ from smds.paper.comparisons import PLANS
 LEVEL = {
     **{"KF-EM": 0.5, "PPF-EM": 0.66, "PCF-EM": 0.7, "MSF-EM": 0.76, "MSNF-EM": 0.8},
     **{"sKF-EM": 0.52, "sPPF-EM": 0.68, "sPCF-EM": 0.72, "sMSF-EM": 0.84, "sMSNF-EM": 0.88},
-    **{"SMDS": 0.93, "Ridge": 0.91, "True model": 0.96},
+    **{"SMDS": 0.93, "Ridge": 0.91, "Kalman": 0.88, "True model": 0.96},
 }
 STATIONARY = ["KF-EM", "PPF-EM", "PCF-EM", "MSF-EM", "MSNF-EM", "SMDS"]
 SWITCHING = ["sKF-EM", "sPPF-EM", "sPCF-EM", "MSF-EM", "MSNF-EM", "sMSF-EM", "sMSNF-EM", "SMDS", "True model"]
-RECORDED = ["sKF-EM", "sPCF-EM", "MSF-EM", "MSNF-EM", "sMSF-EM", "sMSNF-EM", "SMDS", "Ridge"]
+RECORDED = ["sKF-EM", "sPCF-EM", "MSF-EM", "MSNF-EM", "sMSF-EM", "sMSNF-EM", "SMDS", "Ridge", "Kalman"]
 
 
 def has(method, metric):
     if metric.startswith("field"):
-        return not method.endswith(("PPF-EM", "PCF-EM", "Ridge"))
+        return not method.endswith(("PPF-EM", "PCF-EM", "Ridge", "Kalman"))
     if metric.startswith("spike"):
-        return not method.endswith(("KF-EM", "Ridge"))
+        return not method.endswith(("KF-EM", "Ridge", "Kalman"))
     return metric != "regime_accuracy" or not method.startswith("MS")
 
 
@@ -56,7 +56,7 @@ def recordings(group, n_sessions=1, synthetic=False, methods=RECORDED):
         own = [
             {"study": "comparison", "method": method, "metric": metric, "value": scale * LEVEL[method]}
             for method, (metric, scale) in product(
-                methods, [("behavior_cc", 0.7), ("field_cc", 0.8), ("spike_pp", 0.3)]
+                methods, [("behavior_cc", 0.7), ("behavior_r2", 0.4), ("field_cc", 0.8), ("spike_pp", 0.3)]
             )
             if has(method, metric)
         ]
@@ -66,7 +66,9 @@ def recordings(group, n_sessions=1, synthetic=False, methods=RECORDED):
         ease = rng.normal(1, 0.08)
         for row in own:
             value = ease * row["value"] + rng.normal(0, 0.005)
-            rows.append(shared | row | {"value": value, "saw_behavior": row["method"] in ("SMDS", "Ridge")})
+            rows.append(
+                shared | row | {"value": value, "saw_behavior": row["method"] in ("SMDS", "Ridge", "Kalman")}
+            )
     return table(rows)
 
 
@@ -114,6 +116,23 @@ def behavior_traces(group, variables=("velocity_x", "velocity_y", "target_onset"
     return traces(methods, variables, group=group, dataset=f"{group}-0", fold=1, synthetic=False)
 
 
+def differences(metrics):
+    """As from the bootstrap. The first has no interval."""
+    rows = metrics.query("study == 'comparison' and metric in ('behavior_cc', 'behavior_r2')")
+    key = ["group", "dataset", "synthetic", "metric"]
+    means = rows.groupby([*key, "method"], as_index=False).agg(
+        mean=("value", "mean"), n_folds=("value", "size")
+    )
+    others = means.rename(columns={"method": "baseline", "mean": "baseline_mean"}).drop(columns="n_folds")
+    pairs = means.query("method == 'SMDS'").merge(others.query("baseline != 'SMDS'"), on=key)
+    gain = pairs["mean"] - pairs["baseline_mean"]
+    tested = {"ci_low": gain - 0.03, "ci_high": gain + 0.03, "p_adjusted": np.exp(-100 * gain.abs())}
+    pairs = pairs.assign(
+        difference=gain, block_seconds=2.5, **{name: each[1:] for name, each in tested.items()}
+    )
+    return pairs.reindex(columns=tables.BOOTSTRAP_COLUMNS)
+
+
 def write_tables(folder, metrics=(), latents=(), behaviors=()):
     """All that the figures read, from lists of parts."""
     for name, parts, columns in [
@@ -126,4 +145,5 @@ def write_tables(folder, metrics=(), latents=(), behaviors=()):
     tables.write_table(
         statistics(tables.read_table(folder / "metrics.csv"), PLANS), folder / "statistics.csv"
     )
+    tables.write_table(differences(tables.read_table(folder / "metrics.csv")), folder / "bootstrap.csv")
     return folder

@@ -7,7 +7,7 @@ import numpy as np
 
 from smds.decoding.columns import centre_and_spread, spread_over
 from smds.decoding.filtered import Block
-from smds.decoding.timing import Timing
+from smds.decoding.time_scale import TimeScale
 from smds.inference.primitives.compiler import kernel
 from smds.learning.starts.windows import centred_means, window_sums
 from smds.observations.checked import Observations
@@ -59,7 +59,7 @@ class RunningMeans:
         return means.reshape(len(signals), -1)
 
 
-def fit_bank(data: Observations, states: np.ndarray, timing: Timing, *, with_channels: bool) -> Bank:
+def fit_bank(data: Observations, states: np.ndarray, time_scale: TimeScale, *, with_channels: bool) -> Bank:
     """`states` are those of the (prepared) data's bins."""
     state_centre = states.mean(axis=0)
     bins, rows = (spread_over(np.arange(n), _PROBE_BINS) for n in (data.n_bins, len(data.field_bins)))
@@ -70,7 +70,7 @@ def fit_bank(data: Observations, states: np.ndarray, timing: Timing, *, with_cha
     varies = np.append(units.spread, features.spread) > 0
     scaling = np.diag(1 / np.where(varies, np.append(unit_scale, features.spread), np.inf))[:, varies]
     bank = Bank(
-        time_constants=_time_constants(timing),
+        time_constants=_time_constants(time_scale),
         state_centre=state_centre,
         state_reach=_REACH * np.abs(states - state_centre).max(axis=0),
         channel_centre=np.append(units.centre, features.centre),
@@ -82,7 +82,7 @@ def fit_bank(data: Observations, states: np.ndarray, timing: Timing, *, with_cha
     )
     if bank.projection.shape[1] <= _MOST_COMPONENTS:
         return bank
-    return bank._replace(projection=scaling @ _leading_directions(data, bank, timing))
+    return bank._replace(projection=scaling @ _leading_directions(data, bank, time_scale))
 
 
 class _Description(NamedTuple):
@@ -99,8 +99,11 @@ def _describe(values: np.ndarray, states: np.ndarray) -> _Description:
     )
 
 
-def _time_constants(timing: Timing) -> np.ndarray:
-    shortest, longest = max(_SHORTEST * timing.half_lives.min(), 0.5), _LONGEST * timing.half_lives.max()
+def _time_constants(time_scale: TimeScale) -> np.ndarray:
+    shortest, longest = (
+        max(_SHORTEST * time_scale.half_lives.min(), 0.5),
+        _LONGEST * time_scale.half_lives.max(),
+    )
     return np.geomspace(
         shortest, longest, min(round(np.emath.logn(_STEP, longest / shortest)) + 1, _MOST_SCALES)
     )
@@ -112,9 +115,9 @@ def _hold(bins: np.ndarray, values: np.ndarray) -> float:
     return 2 * (float(np.median(gaps)) - 1) if len(gaps) else 0.0
 
 
-def _leading_directions(data: Observations, bank: Bank, timing: Timing) -> np.ndarray:
+def _leading_directions(data: Observations, bank: Bank, time_scale: TimeScale) -> np.ndarray:
     """The principal components of the scaled channels' means over windows, in which noise averages out."""
-    width = int(max(timing.scale / 4, data.n_bins / _PROBE_BINS, 1))
+    width = int(max(time_scale.half_life / 4, data.n_bins / _PROBE_BINS, 1))
     sums, n_observed = window_sums(replace(data, counts=np.sqrt(data.counts), log_gains=None), width)
     means = centred_means(sums, n_observed)[1] @ bank.projection
     return np.linalg.eigh(means.T @ means)[1][:, -_MOST_COMPONENTS:]

@@ -12,11 +12,12 @@ from smds.decoding.columns import centre_and_spread, spread_over, standardised
 from smds.decoding.design import Design, lags_within, read_states
 from smds.decoding.filtered import Filtered
 from smds.decoding.readout import HiddenLayer, Readout
-from smds.decoding.timing import Timing
+from smds.decoding.time_scale import TimeScale
 
 _MOST_LAGS, _LAGS_IN_A_LEAD = 7, 3
 _ROWS_A_HALF_LIFE, _FEWEST_ROWS, _MOST_ROWS = 4, 5000, 30_000
 _EVEN_HALF_LIVES = 20.0  # made-up data, on which an even blend does best
+_STATES_DOUBT = 3  # the model has seen every fold, so with few data its states validate too well
 
 
 class Validated(NamedTuple):
@@ -35,12 +36,14 @@ def fit_lagged(filtered: Filtered, behavior: np.ndarray, history: int, by_regime
 
 
 def fit_blend(
-    filtered: Filtered, behavior: np.ndarray, timing: Timing, *, with_channels: bool = True
+    filtered: Filtered, behavior: np.ndarray, time_scale: TimeScale, *, with_channels: bool = True
 ) -> Validated:
     states, _ = read_states(filtered.states, by_regime=True)
-    bank = fit_bank(filtered.data, states, timing, with_channels=with_channels)
-    design = Design(lags_within(timing.lead, _LAGS_IN_A_LEAD), by_regime=True, bank=bank)
-    n_rows = np.clip(_ROWS_A_HALF_LIFE * len(behavior) / timing.half_lives.min(), _FEWEST_ROWS, _MOST_ROWS)
+    bank = fit_bank(filtered.data, states, time_scale, with_channels=with_channels)
+    design = Design(lags_within(time_scale.lead, _LAGS_IN_A_LEAD), by_regime=True, bank=bank)
+    n_rows = np.clip(
+        _ROWS_A_HALF_LIFE * len(behavior) / time_scale.half_lives.min(), _FEWEST_ROWS, _MOST_ROWS
+    )
     rows = _Rows(design, filtered, behavior, int(n_rows))
     candidates = {}
     for seed, (name, columns) in enumerate(rows.sources.items()):
@@ -49,15 +52,16 @@ def fit_blend(
     if len(rows.sources) > 1:
         candidates["network on both"] = fit_network(rows.inputs, rows.targets, len(rows.sources)), slice(None)
     errors = np.array([candidate.held_out - rows.targets for candidate, _ in candidates.values()])
-    evenness = _EVEN_HALF_LIVES * timing.scale / len(behavior)
+    doubts = np.array([_STATES_DOUBT if name.endswith("states") else 1 for name in candidates])
+    evenness = doubts * _EVEN_HALF_LIVES * time_scale.half_life / len(behavior)
     return rows.blended(candidates, np.column_stack([blend_weights(each, evenness) for each in errors.T]))
 
 
-def blend_weights(errors: np.ndarray, evenness: float) -> np.ndarray:
-    """The weights w ≥ 0, with a sum of 1, that minimise mean (errors w)² + evenness × least error × ‖w‖²."""
+def blend_weights(errors: np.ndarray, evenness: np.ndarray) -> np.ndarray:
+    """The weights w ≥ 0, with a sum of 1, that minimise mean (errors w)² + least error × Σ evenness w²."""
     errors = errors[~np.isnan(errors).any(axis=1)]
     cov = errors.T @ errors / len(errors)
-    cov = cov / max(cov.diagonal().min(), 1e-9) + (evenness + 1e-6) * np.eye(len(cov))
+    cov = cov / max(cov.diagonal().min(), 1e-9) + np.diag(evenness + 1e-6)
     # The solution is, up to its sum, that of minimising wᵀ cov w − 2 Σ w.
     root = np.linalg.cholesky(cov)
     weights = nnls(root.T, np.linalg.solve(root, np.ones(len(cov))))[0]

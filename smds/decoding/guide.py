@@ -4,23 +4,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from smds.decoding.timing import Timing
+from smds.decoding.time_scale import TimeScale
 from smds.observations.checked import Observations
 from smds.parameters import ALL_DIMENSIONS, Parameters
 
 _SAMPLES = 16  # in a half-life; behaviour is smooth, and every sample of it would drown the neural data
 
 
-def with_guide(data: Observations, behavior: np.ndarray, timing: Timing) -> Observations:
+def with_guide(data: Observations, behavior: np.ndarray, time_scale: TimeScale) -> Observations:
     # On the fields' own bins, the guide costs no further rows.
     gap = int(np.median(np.diff(data.field_bins))) if len(data.field_bins) > 1 else 1
-    step, phase = (gap, data.field_bins[0]) if 1 < gap <= timing.scale else (1, 0)
-    every = step * max(round(timing.scale / _SAMPLES / step), 1)
+    step, phase = (gap, data.field_bins[0]) if 1 < gap <= time_scale.half_life else (1, 0)
+    every = step * max(round(time_scale.half_life / _SAMPLES / step), 1)
     guide_bins = np.arange(phase % every, data.n_bins, every)
     trial_ends = np.repeat(np.cumsum(data.lengths), data.lengths)[guide_bins]
     guide = np.full((len(guide_bins), behavior.shape[1]), np.nan)
     # The first sample in each stretch, as behaviour may be sampled on other bins.
-    for ahead in reversed(range(timing.lead, timing.lead + every)):
+    for ahead in reversed(range(time_scale.lead, time_scale.lead + every)):
         inside = guide_bins + ahead < trial_ends
         values = behavior[guide_bins[inside] + ahead]
         guide[inside] = np.where(np.isnan(values), guide[inside], values)

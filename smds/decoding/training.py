@@ -13,7 +13,7 @@ from smds.decoding.filtered import Filtered
 from smds.decoding.guide import with_guide, without_guide
 from smds.decoding.intervals import fit_errors
 from smds.decoding.readout import Readout
-from smds.decoding.timing import Timing, find_timing
+from smds.decoding.time_scale import TimeScale, find_time_scale
 from smds.inference.engine import Engine
 from smds.inference.team import one_blas_thread
 from smds.learning.em import learn
@@ -49,7 +49,7 @@ def train(
     data: Observations, behavior: np.ndarray, recipe: Recipe, checkpoint: PathLike | None
 ) -> tuple[Learned, Trained]:
     with one_blas_thread():
-        whole = _Task(data, behavior, recipe, find_timing(data, behavior))
+        whole = _Task(data, behavior, recipe, find_time_scale(data, behavior))
         size, learned = recipe.sizes[0], None
         scores: dict[int, float] = {}
         if len(recipe.sizes) > 1:
@@ -68,7 +68,7 @@ class _Task(NamedTuple):
     data: Observations
     behavior: np.ndarray
     recipe: Recipe
-    timing: Timing
+    time_scale: TimeScale
 
     def part(self, most_bins: int) -> "_Task":
         """About so many bins, in stretches that are spread over each column of the behaviour."""
@@ -96,7 +96,7 @@ class _Task(NamedTuple):
 
     def learn(self, size: int, checkpoint: PathLike | None = None) -> Learned:
         data, settings = self.data, replace(self.recipe.settings, n_latents=size)
-        seen = with_guide(data, self.behavior, self.timing) if self.recipe.guide else data
+        seen = with_guide(data, self.behavior, self.time_scale) if self.recipe.guide else data
         fit, notes = learn(seen, settings if data.n_features else replace(settings, tau=1.0), checkpoint)
         return Learned(fit._replace(parameters=without_guide(fit.parameters, data.n_features)), notes)
 
@@ -108,5 +108,5 @@ class _Task(NamedTuple):
     def read_out(self, filtered: Filtered, *, with_channels: bool = True) -> Validated:
         history = self.recipe.history
         if history is None:
-            return fit_blend(filtered, self.behavior, self.timing, with_channels=with_channels)
+            return fit_blend(filtered, self.behavior, self.time_scale, with_channels=with_channels)
         return fit_lagged(filtered, self.behavior, history, by_regime=bool(history or self.recipe.guide))

@@ -59,9 +59,10 @@ def test_a_network_learns_what_no_line_can_and_does_not_validate_on_noise():
 def test_the_blend_is_the_constrained_least_squares(evenness):
     rng = np.random.default_rng(0)
     errors = rng.normal(size=(200, 1)) * [1, 1.1, 3, 0.9] + 0.4 * rng.normal(size=(200, 4))
+    evenness = evenness * np.array([3, 3, 1, 1])
     penalty = evenness * np.mean(errors**2, axis=0).min()
     expected = minimize(
-        lambda w: np.mean((errors @ w) ** 2) + penalty * w @ w,
+        lambda w: np.mean((errors @ w) ** 2) + penalty @ w**2,
         np.full(4, 0.25),
         bounds=[(0, 1)] * 4,
         constraints={"type": "eq", "fun": lambda w: w.sum() - 1},

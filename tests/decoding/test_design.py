@@ -6,7 +6,7 @@ from smds.decoding import filtered as filtered_module
 from smds.decoding.bank import fit_bank
 from smds.decoding.design import Design, read_states
 from smds.decoding.filtered import Filtered
-from smds.decoding.timing import Timing
+from smds.decoding.time_scale import TimeScale
 from smds.inference.engine import Engine
 from smds.observations.checked import read_observations
 
@@ -38,7 +38,7 @@ def test_the_inputs_match_a_plain_transcription(monkeypatch):
     trials = read_observations(None, **{name: np.split(values, [50]) for name, values in data.items()})
     filtered = Filtered(Engine(p, "moment", 1.0), trials)
     bank = fit_bank(
-        filtered.data, read_states(filtered.states, True)[0], Timing(np.array([4]), 0), with_channels=True
+        filtered.data, read_states(filtered.states, True)[0], TimeScale(np.array([4]), 0), with_channels=True
     )
     bank = bank._replace(state_reach=bank.state_reach / 2)
     assert not bank.hold[:5].any() and bank.hold[5:].all()
@@ -56,6 +56,8 @@ def test_many_channels_are_reduced_to_components_that_keep_what_they_share():
     weights = rng.normal(size=300)
     fields = np.sin(np.arange(2000) / 20)[:, None] * 0.2 * weights + rng.normal(size=(2000, 300))
     data = read_observations(None, None, fields)
-    projection = fit_bank(data, np.zeros((2000, 1)), Timing(np.array([20]), 0), with_channels=True).projection
+    projection = fit_bank(
+        data, np.zeros((2000, 1)), TimeScale(np.array([20]), 0), with_channels=True
+    ).projection
     assert projection.shape == (300, 128)
     assert abs(np.corrcoef(projection[:, -1], weights)[0, 1]) > 0.95

@@ -3,7 +3,7 @@ from autoregressions import autoregression
 from numpy.testing import assert_allclose
 from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 
-from smds.evaluation.contenders.kalman import Kalman, System, run_filter
+from smds.evaluation.contenders.kalman import Kalman, LinearSystem, run_filter
 from smds.evaluation.folds import split
 from smds.evaluation.metrics import mean_cc
 
@@ -12,7 +12,7 @@ def test_each_phase_of_the_windows_is_statsmodels_filter():
     rng = np.random.default_rng(0)
     a, q, h, r = 0.3 * rng.normal(size=(3, 3)), np.eye(3) + 0.3, rng.normal(size=(5, 3)), np.eye(5) + 0.5
     signals = rng.normal(size=(202, 5))
-    found = run_filter(System(a, q, h, r, np.full(3, 2.0), np.full(5, 0.5)), signals, width=4)
+    found = run_filter(LinearSystem(a, q, h, r, np.full(3, 2.0), np.full(5, 0.5)), signals, width=4)
     for phase in range(4):
         peer = KalmanFilter(5, 3, design=h, obs_cov=r, transition=a, selection=np.eye(3), state_cov=q)
         peer.bind(np.ascontiguousarray(signals[phase::4] - 0.5))

@@ -20,6 +20,7 @@ from smds.paper.figures.colors import COLORS
 PANELS = {
     **{"figure3": "abc", "figure4": "abcd", "figure5": "abc", "figure6": "abcd", "figure7": "abcdefgh"},
     **{"figure8": "abcdef", "figure9": "abcdef", "baselines": "abcdef", "dropout": "abcd"},
+    "decoding": "abcdefghijkl",
 }
 ODD_NAME = r"$\é_{ 007$"
 
@@ -45,7 +46,9 @@ def awkward(tmp_path_factory):
     """A recording without fields, one without behaviour, and one fold of scores below zero."""
     no_fields = made_up.recordings(ODD_NAME, methods=["sPCF-EM", "SMDS", "Ridge"])
     no_fields = no_fields.query("study != 'fusion' and metric != 'field_cc' and modalities != 'both'")
-    no_behavior = made_up.recordings("NA", synthetic=True).query("metric != 'behavior_cc'")
+    no_behavior = made_up.recordings("NA", synthetic=True).query(
+        "metric not in ('behavior_cc', 'behavior_r2')"
+    )
     poor = made_up.recordings("W" * 90).query("fold == 1 and base != 'spikes'")
     return made_up.write_tables(
         tmp_path_factory.mktemp("awkward"),
@@ -94,6 +97,16 @@ def test_every_test_of_a_figure_is_marked_on_it(study, pages, name):
     texts = [text.get_text() for ax in pages[name].panels.values() for text in ax.texts]
     marks = [text for text in texts if not text[-1].isdigit()]
     assert sorted(marks) == sorted(map(significance_mark, tests["p_adjusted"]))
+
+
+def test_the_bootstraps_intervals_are_drawn_over_their_methods(study, pages):
+    rows = select(read_table(study / "bootstrap.csv"), dataset="grid_reaching-1", metric="behavior_r2")
+    ax = pages["decoding"].panels["l"]
+    names = [label.get_text().rstrip("†") for label in ax.get_xticklabels()]
+    drawn = {names[round(low[0])]: [low[1], high[1]] for low, high in ax.collections[0].get_segments()}
+    assert drawn == {row.baseline: [row.ci_low, row.ci_high] for row in rows.itertuples()}
+    assert [text.get_text() for text in ax.texts] == list(map(significance_mark, rows["p_adjusted"]))
+    assert "n/a" in [text.get_text() for text in pages["decoding"].panels["c"].texts]
 
 
 def test_marks_and_letters():

@@ -4,6 +4,7 @@ Its steps are windows of several bins. Each bin ends a window, so that many filt
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -16,14 +17,15 @@ from smds.evaluation.method_names import KALMAN
 from smds.evaluation.recording_fold import Fold
 
 WINDOWS = (0.025, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6)  # seconds
-SHRINKAGES = (0.01, 0.1, 0.5)  # of the observations' noise toward their variances
+SHRINKAGES = (0.03, 0.3)  # of the observations' noise toward their variances
+INFLATIONS = (1, 3, 10)  # of that noise, which lasts longer than the filter takes it to
 N_TAPS = 3  # the state is the behaviour now and in the next windows, which gives it a velocity and a lead
 _RICCATI_STEPS = 500
 
 Window = float | Literal["auto"]
 
 
-class System(NamedTuple):
+class LinearSystem(NamedTuple):
     """x' = A x + noise, and y = H x + noise, for centred x and y."""
 
     dynamics: np.ndarray
@@ -35,14 +37,14 @@ class System(NamedTuple):
 
 
 class Kalman:
-    """The window and the shrinkage are chosen by squared error in contiguous inner folds."""
+    """The window, shrinkage and inflation are chosen by squared error in contiguous inner folds."""
 
     def __init__(self, trials: Sequence[xr.Dataset], window: Window = "auto") -> None:
         self._signals, self._targets = Signals(trials), Targets(trials)
         bin_width = trials[0].attrs["bin_width"]
         widths = {max(1, round(each / bin_width)) for each in (WINDOWS if window == "auto" else [window])}
         tried = [each for width in sorted(widths) for each in self._validated(trials, width)]
-        _, self.width, self.shrinkage, self.system = min(tried, key=lambda each: each[0])
+        _, self.width, self.system = min(tried, key=lambda each: each[0])
 
     def predict(self, trial: xr.Dataset) -> np.ndarray:
         states = run_filter(self.system, self._windows(trial, self.width), self.width)
@@ -50,33 +52,35 @@ class Kalman:
 
     def _validated(
         self, trials: Sequence[xr.Dataset], width: int
-    ) -> Iterator[tuple[float, int, float, System]]:
-        """For each shrinkage: the error in the inner folds, the settings, and the system from all folds."""
+    ) -> Iterator[tuple[float, int, LinearSystem]]:
+        """For each kind of noise: the error in the inner folds, the width, and the system from all folds."""
         targets, inner_fold = self._targets.values, self._targets.inner_fold
         by_trial, n_columns = [self._windows(trial, width) for trial in trials], targets.shape[1]
         signals, cuts = np.concatenate(by_trial), np.cumsum([len(part) for part in by_trial])[:-1]
         taps = np.concatenate([_taps(part, width) for part in np.split(targets, cuts)])
         sums = np.array([_sums(signals, taps, inner_fold == fold) for fold in range(N_INNER_FOLDS)])
-        for shrinkage in SHRINKAGES:
+        for noise in product(SHRINKAGES, INFLATIONS):
             error = 0.0
             for fold, own in enumerate(sums):
-                system = _identify(sums.sum(axis=0) - own, n_columns, shrinkage)
+                system = _identify(sums.sum(axis=0) - own, n_columns, *noise)
                 decoded = np.concatenate([run_filter(system, part, width) for part in by_trial])
                 error += np.sum((decoded[:, :n_columns] - targets)[inner_fold == fold] ** 2)
-            yield error, width, shrinkage, _identify(sums.sum(axis=0), n_columns, shrinkage)
+            yield error, width, _identify(sums.sum(axis=0), n_columns, *noise)
 
     def _windows(self, trial: xr.Dataset, width: int) -> np.ndarray:
         return pd.DataFrame(self._signals.of(trial)).rolling(width, min_periods=1).sum().to_numpy() / width
 
 
-def run_filter(system: System, signals: np.ndarray, width: int) -> np.ndarray:
+def run_filter(system: LinearSystem, signals: np.ndarray, width: int) -> np.ndarray:
     """The states by the steady-state gain. Each follows from the one `width` bins before."""
     a, q, h = system.dynamics, system.dynamics_cov, system.weights
     weighted, eye = np.linalg.solve(system.noise_cov, h), np.eye(len(a))
     information, cov = h.T @ weighted, eye
     for _ in range(_RICCATI_STEPS):
         predicted = a @ cov @ a.T + q
-        cov = np.linalg.solve(eye + predicted @ information, predicted)
+        cov, last = np.linalg.solve(eye + predicted @ information, predicted), cov
+        if np.abs(cov - last).max() < 1e-9:
+            break
     states, carried = (signals - system.signal_mean) @ (weighted @ cov.T), (eye - cov @ information) @ a
     for start in range(width, len(states), width):
         now = states[start : start + width]
@@ -90,7 +94,7 @@ def score_kalman(fold: Fold, window: Window) -> Findings:
         findings.note(labels, "Kalman needs behaviour: skipped.")
         return findings
     kalman = Kalman(fold.data.train, window)
-    print(f"Window: {kalman.width} bins. Shrinkage: {kalman.shrinkage:g}.")
+    print(f"Window: {kalman.width} bins.")
     fold.score_decoding(findings, labels, kalman.predict(fold.data.test[0]))
     return findings
 
@@ -108,7 +112,7 @@ def _sums(signals: np.ndarray, taps: np.ndarray, used: np.ndarray) -> np.ndarray
     return rows.T @ rows
 
 
-def _identify(sums: np.ndarray, n_columns: int, shrinkage: float) -> System:
+def _identify(sums: np.ndarray, n_columns: int, shrinkage: float, inflation: float) -> LinearSystem:
     """By least squares. The next state is the taps but the first."""
     mean = sums[0, 1:] / max(sums[0, 0], 1)
     cov = sums[1:, 1:] / max(sums[0, 0], 1) - np.outer(mean, mean)
@@ -117,4 +121,6 @@ def _identify(sums: np.ndarray, n_columns: int, shrinkage: float) -> System:
     a, h = cov[later, now] @ inverse, cov[seen, now] @ inverse
     noise = (1 - shrinkage) * (cov[seen, seen] - h @ cov[now, seen])
     noise += np.diag(shrinkage * (np.diag(cov)[seen] + np.diag(cov)[seen].mean()) / 2 + 1e-9)
-    return System(a, cov[later, later] - a @ cov[now, later], h, noise, mean[now], mean[seen])
+    return LinearSystem(
+        a, cov[later, later] - a @ cov[now, later], h, inflation * noise, mean[now], mean[seen]
+    )

@@ -4,7 +4,7 @@ from autoregressions import autoregression
 from numpy.testing import assert_array_equal
 
 from smds.decoding.guide import with_guide
-from smds.decoding.timing import Timing, find_timing, half_life
+from smds.decoding.time_scale import TimeScale, find_time_scale, half_life
 from smds.observations.checked import read_observations
 
 
@@ -29,12 +29,12 @@ def test_the_lead_is_how_far_the_channels_run_ahead(lead, modality):
     values = rng.poisson(np.exp(0.5 * drive * rng.normal(size=10))).astype(float)
     values[np.arange(6000) % 3 > 0] = np.nan
     data = read_observations(None, **{"spikes": None, "fields": None, modality: values})
-    assert find_timing(data, np.roll(drive, lead)).lead == lead
+    assert find_time_scale(data, np.roll(drive, lead)).lead == lead
 
 
 def test_the_guide_is_later_behaviour_on_the_fields_bins_and_never_from_the_next_trial():
     fields = np.where(np.arange(40)[:, None] % 5 == 2, 0.5, np.nan)
     data = read_observations(None, None, np.split(fields, [20]))
-    guided = with_guide(data, np.arange(40.0)[:, None], Timing(np.array([60]), lead=4))
+    guided = with_guide(data, np.arange(40.0)[:, None], TimeScale(np.array([60]), lead=4))
     assert_array_equal(guided.field_bins, data.field_bins)
     assert_array_equal(guided.field_values[:, 1], [6, 11, 16, np.nan, 26, 31, 36, np.nan])

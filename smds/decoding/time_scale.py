@@ -14,21 +14,21 @@ _NEARLY_BEST = 0.95
 _CLIP = 5.0  # standard deviations, as artefacts are still in the data
 
 
-class Timing(NamedTuple):
+class TimeScale(NamedTuple):
     half_lives: np.ndarray  # of the columns that vary
     lead: int
 
     @property
-    def scale(self) -> float:
+    def half_life(self) -> float:
         return float(np.exp(np.mean(np.log(self.half_lives))))
 
 
-def find_timing(data: Observations, behavior: np.ndarray) -> Timing:
+def find_time_scale(data: Observations, behavior: np.ndarray) -> TimeScale:
     scaled = standardised(behavior)
     half_lives = [half_life(column) for column in scaled.T if np.nan_to_num(column).any()]
-    timing = Timing(np.array(half_lives or [1]), 0)
-    reach = min(max(timing.scale, _LEAST_REACH), max(data.lengths) / 4)
-    return timing._replace(lead=_lead(data, np.nan_to_num(scaled), reach))
+    time_scale = TimeScale(np.array(half_lives or [1]), 0)
+    reach = min(max(time_scale.half_life, _LEAST_REACH), max(data.lengths) / 4)
+    return time_scale._replace(lead=_lead(data, np.nan_to_num(scaled), reach))
 
 
 def half_life(series: np.ndarray) -> int:
