@@ -10,11 +10,15 @@ from smds._released import serve_moved_modules
 from smds._version import __version__
 
 if TYPE_CHECKING:
+    from smds.analysis.events import around_events
+    from smds.analysis.matching import match_states
+    from smds.analysis.nwb_export import write_nwb
     from smds.checks.notices import ConvergenceWarning
     from smds.data.recording import read_recording
     from smds.decoder import Decoder, load
     from smds.model import SMDS
     from smds.parameters import Parameters
+    from smds.reliability import regime_evidence, stability
     from smds.selection import select_model
 
 __all__ = [
@@ -23,9 +27,14 @@ __all__ = [
     "Decoder",
     "Parameters",
     "__version__",
+    "around_events",
     "load",
+    "match_states",
     "read_recording",
+    "regime_evidence",
     "select_model",
+    "stability",
+    "write_nwb",
 ]
 
 # Imported on first use: the Snakefile and the rules that only draw run without numba.
@@ -34,9 +43,14 @@ _MODULES = {
     "ConvergenceWarning": "checks.notices",
     "Decoder": "decoder",
     "Parameters": "parameters",
+    "around_events": "analysis.events",
     "load": "decoder",
+    "match_states": "analysis.matching",
     "read_recording": "data.recording",
+    "regime_evidence": "reliability",
     "select_model": "selection",
+    "stability": "reliability",
+    "write_nwb": "analysis.nwb_export",
 }
 
 

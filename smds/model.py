@@ -1,6 +1,6 @@
 """The model that users hold."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import fields as dataclass_fields
 from typing import TYPE_CHECKING, Any, Self, overload
 
@@ -8,8 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from smds.analysis.channel_scores import bits_per_spike, explained_table
+from smds.analysis.reconstruction import loadings, reconstruct
 from smds.analysis.regimes_and_modes import mode_table, regime_table
 from smds.analysis.sampling import Seed, sample
+from smds.analysis.timeline import agreed_width, read_states, timeline_of
+from smds.analysis.visits import count_visits, visit_table
 from smds.checks.notices import warn_set_aside, warn_short_visits, warn_unconverged
 from smds.checks.values import check_whole
 from smds.inference.engine import Engine, States
@@ -26,7 +30,7 @@ from smds.observations.trials import Data, ManyTrials, OneTrial, Recordings
 from smds.parameters import Parameters
 from smds.storage import model_file
 from smds.storage.atomic import PathLike
-from smds.storage.model_file import Fit
+from smds.storage.model_file import Fit, Seen
 from smds.storage.netcdf import write_netcdf
 from smds.stream import Stream
 
@@ -34,8 +38,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from sklearn.utils import Tags
 
-_SMOOTHED = ("latent", "latent_cov", "regime_prob")
-_FILTERED = (*_SMOOTHED, "field_pred", "spike_prob")
+_FILTERED = ("latent", "latent_cov", "regime_prob", "field_pred", "spike_prob")
+_SMOOTHED = ("latent", "latent_cov", "regime_prob", "regime_path", "observed")
 
 
 class SMDS:
@@ -87,9 +91,10 @@ class SMDS:
         Parameters(1 regimes, 2 latents, 8 units, 0 features)
     """
 
-    # For the pickles of release 0.1.0, which lack these settings.
+    # For the pickles of release 0.1.0, which lack these.
     dwell_bins: float | None = None
     extensions: str | Sequence[str] = "auto"
+    _seen = Seen()
 
     def __init__(
         self,
@@ -231,7 +236,7 @@ class SMDS:
         settings, data = settings_of(self), read_observations(recording, spikes, fields)
         check_orientation(data)
         fit, notes = learn(with_labels(data, regimes, settings.n_regimes), settings, checkpoint)
-        self._adopt(fit)
+        note_seen(self._adopt(fit), data)
         warn_set_aside(notes)
         is_unguided = settings.uses("levels") and regimes is None and settings.dwell_bins is None
         if is_unguided and (dwell := suspect_dwell(fit.parameters, fit.occupancy)):
@@ -308,11 +313,142 @@ class SMDS:
             fields: (time, feature) values on the same bins, or a list of them.
 
         Returns:
-            A Dataset of `latent`, `latent_cov` and `regime_prob`, or a list of them for trials.
+            A Dataset, or a list of them for trials. It holds `latent`, `latent_cov` and `regime_prob`;
+            `regime_path` (time), the regimes' numbers in the likeliest sequence; and `observed` (time),
+            which is False in a gap of the data.
+        """
+        engine = engine_of(self)
+        return smoothed(engine, engine.read(recording, spikes, fields), covariances=True)
+
+    def visits(
+        self,
+        recording: Recordings | None = None,
+        *,
+        spikes: Data | None = None,
+        fields: Data | None = None,
+        bin_width: float | None = None,
+    ) -> pd.DataFrame:
+        """List the visits to the regimes, along `smooth`'s `regime_path`. They tile the observed time.
+
+        Args:
+            recording: a Dataset with `spikes`, `fields` or both, or a list of them as trials.
+            spikes: (time, unit) counts, or a list of them, in place of a recording.
+            fields: (time, feature) values on the same bins, or a list of them.
+            bin_width: in seconds. By default, that of the recording.
+
+        Returns:
+            A row for each visit, with its `trial` and `regime`, its `start` and `stop` in seconds on the
+            recording's clock, and the regime's mean `probability` within it.
+
+        Example:
+            >>> model.visits(spikes=counts, bin_width=0.01)
+               trial  regime  start  stop  probability
+            0      0       0    0.0  10.0          1.0
         """
         engine = engine_of(self)
         data = engine.read(recording, spikes, fields)
-        return _reported(data, engine.run(data, smooth=True, covariances=True), _SMOOTHED)
+        width = agreed_width(bin_width, data.channels.bin_width)
+        trials = read_states(smoothed(engine, data), "The states")
+        return visit_table(trials, timeline_of(trials, width))
+
+    @overload
+    def reconstruct(
+        self,
+        recording: xr.Dataset | None = None,
+        *,
+        spikes: OneTrial | None = None,
+        fields: OneTrial | None = None,
+    ) -> xr.Dataset: ...
+    @overload
+    def reconstruct(
+        self,
+        recording: Sequence[xr.Dataset] | None = None,
+        *,
+        spikes: ManyTrials | None = None,
+        fields: ManyTrials | None = None,
+    ) -> list[xr.Dataset]: ...
+    def reconstruct(
+        self, recording: Recordings | None = None, *, spikes: Data | None = None, fields: Data | None = None
+    ) -> xr.Dataset | list[xr.Dataset]:
+        """Denoise every channel from the smoothed states, also where it is missing.
+
+        Args:
+            recording: a Dataset with `spikes`, `fields` or both, or a list of them as trials.
+            spikes: (time, unit) counts, or a list of them, in place of a recording.
+            fields: (time, feature) values on the same bins, or a list of them.
+
+        Returns:
+            A Dataset, or a list of them for trials, of `spike_rate` (time, unit), the expected count in a
+            bin, and `field_mean` (time, feature).
+
+        Example:
+            >>> without_first = np.where(np.arange(8) == 0, np.nan, counts)
+            >>> rate = model.reconstruct(spikes=without_first).spike_rate[:, 0]
+            >>> print(np.corrcoef(rate, np.exp(np.sin(phase[:, 0])))[0, 1] > 0.95)
+            True
+        """
+        engine = engine_of(self)
+        data = engine.read(recording, spikes, fields)
+        found = reconstruct(engine, data, self._seen.spike_peak)
+        warn_set_aside(found.notes)
+        arrays = {"spike_rate": found.spike_rate, "field_mean": found.field_mean}
+        return labelled(data, arrays, found.n_fallbacks)
+
+    def explained(
+        self, recording: Recordings | None = None, *, spikes: Data | None = None, fields: Data | None = None
+    ) -> pd.DataFrame:
+        """Say how much of each channel `reconstruct` accounts for, beyond the channel's mean.
+
+        Args:
+            recording: a Dataset with `spikes`, `fields` or both, or a list of them as trials.
+            spikes: (time, unit) counts, or a list of them, in place of a recording.
+            fields: (time, feature) values on the same bins, or a list of them.
+
+        Returns:
+            A row for each `channel`, with its `modality` and the share `explained`: of a unit's Poisson
+            deviance, or of a feature's variance. It is NaN, with a warning, if the channel never varies.
+
+        Example:
+            >>> print(model.explained(spikes=counts)["explained"].between(0.2, 0.5).all())
+            True
+        """
+        engine = engine_of(self)
+        table, notes = explained_table(engine, engine.read(recording, spikes, fields), self._seen.spike_peak)
+        warn_set_aside(notes)
+        return table
+
+    def co_smoothing(
+        self,
+        recording: Recordings | None = None,
+        *,
+        spikes: Data | None = None,
+        fields: Data | None = None,
+        units: Iterable[int | str] | None = None,
+    ) -> float:
+        """Hide some units, and say how well the other channels predict them. Use data that were not fitted.
+
+        Args:
+            recording: a Dataset with `spikes`, `fields` or both, or a list of them as trials.
+            spikes: (time, unit) counts, or a list of them, in place of a recording.
+            fields: (time, feature) values on the same bins, or a list of them.
+            units: the columns (whole numbers) or labels (text) to hide. By default every unit is hidden
+                once, a quarter of them at a time.
+
+        Returns:
+            Bits per spike: the Poisson log-likelihood of `reconstruct`'s rates, above that of each unit's
+            mean count.
+
+        Example:
+            >>> new_counts = rng.poisson(np.exp(np.sin(phase)))
+            >>> round(model.co_smoothing(spikes=new_counts), 1)
+            0.3
+        """
+        engine = engine_of(self)
+        bits, notes = bits_per_spike(
+            engine, engine.read(recording, spikes, fields), self._seen.spike_peak, units
+        )
+        warn_set_aside(notes)
+        return float(bits)
 
     def score(
         self,
@@ -426,10 +562,12 @@ class SMDS:
             bin_width: in seconds. By default, that of the recording that the model was fitted on.
 
         Returns:
-            A row for each `regime`, with its `occupancy` and mean `dwell_ms`.
+            A row for each `regime`, with its `occupancy` and the mean `dwell_ms` that the transition matrix
+            implies. After `fit`, also `seen_dwell_ms` and `n_visits`: the mean length and the number of its
+            `visits` in the training data, both 0 if it had none.
         """
         fit = fit_of(self)
-        return _named(regime_table(fit.parameters, fit.occupancy, _bin_width(fit, bin_width)), fit)
+        return _named(regime_table(fit, _bin_width(fit, bin_width)), fit)
 
     def modes(self, bin_width: float | None = None) -> pd.DataFrame:
         """Describe each regime's dynamics by their eigenvalues.
@@ -447,6 +585,20 @@ class SMDS:
         """
         fit = fit_of(self)
         return _named(mode_table(fit.parameters, _bin_width(fit, bin_width)), fit)
+
+    def loadings(self) -> xr.Dataset:
+        """Give each channel's weights on the latents, with the labels that the training data had.
+
+        Returns:
+            A Dataset of `spike_weights` (regime, unit, dim), on the log rate, and `field_weights` (regime,
+            feature, dim), in the feature's units, or in dB if it is modelled so.
+
+        Example:
+            >>> model.loadings().spike_weights.shape
+            (1, 8, 2)
+        """
+        fit = fit_of(self)
+        return loadings(fit.parameters, fit.channels)
 
     def plot_summary(
         self,
@@ -470,8 +622,7 @@ class SMDS:
         from smds.figures.model_summary import summary_figure
 
         engine, width = engine_of(self), _bin_width(fit_of(self), bin_width)
-        data = engine.read(recording, spikes, fields)
-        states = _reported(data, engine.run(data, smooth=True, covariances=True), _SMOOTHED)
+        states = smoothed(engine, engine.read(recording, spikes, fields))
         first = states[0] if isinstance(states, list) else states
         return summary_figure(self.history_, self.regimes(width), self.modes(width), first, width)
 
@@ -494,7 +645,7 @@ class SMDS:
         self.n_iter_ = len(fit.history)
         self.converged_ = fit.converged
         self.n_fallbacks_ = fit.n_fallbacks
-        self._occupancy, self._channels = fit.occupancy, fit.channels
+        self._occupancy, self._channels, self._seen = fit.occupancy, fit.channels, fit.seen
         return self
 
 
@@ -517,6 +668,7 @@ def fit_of(model: SMDS) -> Fit:
         n_fallbacks=model.n_fallbacks_,
         occupancy=model._occupancy,
         channels=model._channels,
+        seen=model._seen,
     )
 
 
@@ -536,6 +688,22 @@ def fitted_copy(model: SMDS | None, fit: Fit) -> SMDS:
     return unfitted_copy(model)._adopt(fit)
 
 
+def note_seen(model: SMDS, training_data: Observations) -> None:
+    """Keep what `regimes` and `reconstruct` need of the training data."""
+    engine = engine_of(model)
+    peak = np.fmax.reduce(engine.gated(training_data)[0].counts, axis=0, initial=0)
+    model._seen = Seen(*count_visits(engine, training_data), spike_peak=peak)
+
+
+def smoothed(
+    engine: Engine, data: Observations, *, covariances: bool = False, warns: bool = True
+) -> xr.Dataset | list[xr.Dataset]:
+    states = engine.run(data, smooth=True, covariances=covariances)
+    states.arrays["observed"] = data.observed
+    names = tuple(name for name in _SMOOTHED if name in states.arrays)
+    return _reported(data, states if warns else states._replace(notes=[]), names)
+
+
 def _reported(data: Observations, states: States, names: tuple[str, ...]) -> xr.Dataset | list[xr.Dataset]:
     warn_set_aside(states.notes)
     return labelled(data, {name: states.arrays[name] for name in names}, states.n_fallbacks)
@@ -547,7 +715,4 @@ def _named(table: pd.DataFrame, fit: Fit) -> pd.DataFrame:
 
 
 def _bin_width(fit: Fit, given: float | None) -> float:
-    width = fit.channels.bin_width if given is None else given
-    if width is None or not 0 < width < np.inf:
-        raise ValueError("Give bin_width, a positive number of seconds. Only a recording supplies it.")
-    return width
+    return agreed_width(given, fit.channels.bin_width if given is None else None)

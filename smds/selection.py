@@ -12,10 +12,12 @@ from smds.checks.notices import warn_set_aside, warn_unconverged
 from smds.inference.engine import Engine
 from smds.inference.held_out import predictive_log_likelihoods
 from smds.learning.em import fell_short, learn
+from smds.learning.fit_settings import FitSettings
 from smds.learning.habits.doubtful_regimes import has_doubtful_regime
 from smds.model import SMDS, settings_of, unfitted_copy
-from smds.observations.checked import check_orientation, read_observations
+from smds.observations.checked import Observations, check_orientation, read_observations
 from smds.observations.trials import Data, Recordings
+from smds.storage.model_file import Fit
 
 _HELD_OUT = 0.25  # the last part of the data
 _SLIGHT = 0.1  # of all that regimes gain
@@ -27,6 +29,15 @@ class Selection(NamedTuple):
 
     model: SMDS  # not yet fitted, with the chosen settings
     scores: pd.DataFrame
+
+
+class HeldOut(NamedTuple):
+    """Lists with an entry for each candidate, but for the notes on what was set aside."""
+
+    fits: list[Fit]
+    by_bin: list[np.ndarray]  # the log-likelihood of each held-out bin
+    is_doubtful: list[bool]
+    notes: list[str]
 
 
 def select_model(
@@ -85,39 +96,17 @@ def select_model(
 
     data = read_observations(recording, spikes, fields)
     check_orientation(data)
-    cut = round((1 - _HELD_OUT) * data.n_bins)
-    train, test = (data.stretches([span]) for span in ((0, cut), (min(cut, data.n_bins - 1), data.n_bins)))
-    if test.n_bins < _N_BLOCKS or not (len(test.field_bins) or (test.counts >= 0).any()):
-        raise ValueError(
-            f"The last quarter of the data must have {_N_BLOCKS} bins and some observations. Give more data."
-        )
-
-    by_bin: list[np.ndarray] = []
-    is_doubtful, n_short = [], 0
-    for one in tqdm(settings, desc="Candidates", disable=not template.progress):
-        fit, training_notes = learn(train, one)
-        engine = Engine(fit.parameters, one.update, one.tau, channels=data.channels)
-        # Every candidate is scored on the same values: those that the first one's gate lets through.
-        if not by_bin:
-            gated, test_notes = engine.gated(data)
-            notes = training_notes + test_notes
-        by_bin.append(predictive_log_likelihoods(engine, gated, tau=1.0, start=cut)[0])
-        is_doubtful.append(
-            one.uses("levels")
-            and one.n_regimes > 1
-            and has_doubtful_regime(fit.parameters, engine.run(train).arrays["regime_prob"], one.dwell_bins)
-        )
-        n_short += fell_short(fit, one)
-    warn_set_aside(notes)
-    if n_short:
+    held_out = score_held_out(data, tqdm(settings, desc="Candidates", disable=not template.progress))
+    by_bin, is_doubtful = held_out.by_bin, held_out.is_doubtful
+    warn_set_aside(held_out.notes)
+    if n_short := sum(map(fell_short, held_out.fits, settings)):
         warn_unconverged(f"{n_short} of {len(settings)} candidates", template.max_iter, template.tol)
 
     scores = pd.DataFrame(candidates).assign(score=np.mean(by_bin, axis=1))
     is_eligible = ~np.array(is_doubtful) | all(is_doubtful)
     best = scores["score"][is_eligible].idxmax()
     behind = by_bin[best] - np.array(by_bin)
-    blocks = [block.mean(axis=1) for block in np.array_split(behind, _N_BLOCKS, axis=1)]
-    scores["standard_error"] = np.std(blocks, axis=0, ddof=1) / np.sqrt(_N_BLOCKS)
+    scores["standard_error"] = standard_errors(behind)
     # One more regime always soaks up a little misfit, however sure that gain is.
     by_size = scores[is_eligible].groupby(["n_latents", "tau"])["score"]
     from_regimes = (by_size.transform("max") - by_size.transform("min"))[best]
@@ -131,6 +120,39 @@ def select_model(
     scores["chosen"] = scores.index == chosen
     scores["doubtful"] = is_doubtful
     return Selection(template.set_params(**candidates[chosen]), scores)
+
+
+def score_held_out(data: Observations, candidates: Iterable[FitSettings]) -> HeldOut:
+    """Fit each candidate to the first three quarters, and score it on the last."""
+    cut = round((1 - _HELD_OUT) * data.n_bins)
+    train, test = (data.stretches([span]) for span in ((0, cut), (min(cut, data.n_bins - 1), data.n_bins)))
+    if test.n_bins < _N_BLOCKS or not (len(test.field_bins) or (test.counts >= 0).any()):
+        raise ValueError(
+            f"The last quarter of the data must have {_N_BLOCKS} bins and some observations. Give more data."
+        )
+
+    found = HeldOut([], [], [], [])
+    for one in candidates:
+        fit, training_notes = learn(train, one)
+        engine = Engine(fit.parameters, one.update, one.tau, channels=data.channels)
+        # Every candidate is scored on the same values: those that the first one's gate lets through.
+        if not found.fits:
+            gated, test_notes = engine.gated(data)
+            found.notes.extend(training_notes + test_notes)
+        found.fits.append(fit)
+        found.by_bin.append(predictive_log_likelihoods(engine, gated, tau=1.0, start=cut)[0])
+        found.is_doubtful.append(
+            one.uses("levels")
+            and one.n_regimes > 1
+            and has_doubtful_regime(fit.parameters, engine.run(train).arrays["regime_prob"], one.dwell_bins)
+        )
+    return found
+
+
+def standard_errors(by_bin: np.ndarray) -> np.ndarray:
+    """Of the mean along the last axis, from blocks, as neighbouring bins are not independent."""
+    blocks = [block.mean(axis=-1) for block in np.array_split(by_bin, _N_BLOCKS, axis=-1)]
+    return np.std(blocks, axis=0, ddof=1) / np.sqrt(_N_BLOCKS)
 
 
 def _candidates(name: str, given: Any, default: Any) -> list[Any]:

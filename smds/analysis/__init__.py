@@ -1,1 +1,1 @@
-"""What a fitted model says: its regimes and modes, and samples from it."""
+"""What a fitted model says: its regimes, visits, modes, reconstructions and samples, and how two compare."""

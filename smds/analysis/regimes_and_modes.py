@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 
 from smds.parameters import Parameters
+from smds.storage.model_file import Fit
 
 
-def regime_table(parameters: Parameters, occupancy: np.ndarray, bin_width: float) -> pd.DataFrame:
-    """`occupancy` is the share of training bins. If it is empty, the chain's long-run share stands in."""
+def regime_table(fit: Fit, bin_width: float) -> pd.DataFrame:
+    """Without training data no dwell was seen, and the occupancy is the chain's long-run share."""
+    parameters, occupancy, seen = fit.parameters, fit.occupancy, fit.seen
     transition = parameters.transition
     if not len(occupancy):
         # Staying put half the time has the same long run, and rules out cycles.
@@ -16,6 +18,9 @@ def regime_table(parameters: Parameters, occupancy: np.ndarray, bin_width: float
     with np.errstate(divide="ignore"):
         dwell = 1000 * bin_width / (1 - np.diag(transition))
     table = pd.DataFrame({"occupancy": occupancy / occupancy.sum(), "dwell_ms": dwell})
+    if len(seen.n_visits):
+        table["seen_dwell_ms"] = 1000 * bin_width * seen.visit_bins / np.maximum(seen.n_visits, 1)
+        table["n_visits"] = seen.n_visits
     return table.rename_axis("regime").reset_index()
 
 

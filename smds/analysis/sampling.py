@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -9,6 +10,7 @@ import xarray as xr
 from smds.checks.values import check_whole
 from smds.inference.kernels.dispersion import REGULARITY, burstiness
 from smds.inference.preparation import from_db
+from smds.observations.checked import Observations
 from smds.parameters import Parameters
 
 Seed = int | Sequence[int] | np.random.SeedSequence | np.random.Generator | None
@@ -26,7 +28,28 @@ def sample(
     """
     check_whole("n_bins", n_bins, 1)
     check_whole("field_every", field_every, 1)
-    rng = seeded_generator(random_state)
+    return _sample(parameters, n_bins, np.arange(0, n_bins, field_every), seeded_generator(random_state))
+
+
+def sample_like(parameters: Parameters, data: Observations, rng: np.random.Generator) -> Observations:
+    """Synthetic data with the trials, and the missing entries, of `data`."""
+    starts = np.cumsum([0, *data.lengths[:-1]])
+    by_trial = np.split(data.field_bins, np.searchsorted(data.field_bins, starts[1:]))
+    counts, values = [], []
+    for start, n_bins, bins in zip(starts, data.lengths, by_trial, strict=True):
+        trial = _sample(parameters, n_bins, bins - start, rng)
+        counts.append(trial["spikes"].values.astype(np.float32))
+        values.append(trial["fields"].values[bins - start])
+    return replace(
+        data,
+        counts=np.where(np.isnan(data.counts), np.nan, np.concatenate(counts)),
+        field_values=np.where(np.isnan(data.field_values), np.nan, np.concatenate(values)),
+    )
+
+
+def _sample(
+    parameters: Parameters, n_bins: int, field_bins: np.ndarray, rng: np.random.Generator
+) -> xr.Dataset:
     regime = _sample_regimes(parameters, n_bins, rng)
     start = parameters.initial_mean + gaussian_noise(parameters.initial_cov, 1, rng)[0]
     latent = sample_latents(parameters.dynamics, parameters.dynamics_cov, regime, start, rng)
@@ -38,11 +61,9 @@ def sample(
         spikes[bins] = _sample_spikes(parameters, index, latent[bins], rng)
         fields[bins] = _field_means(parameters, index, latent[bins])
         noise[bins] = gaussian_noise(parameters.field_cov[index], int(bins.sum()), rng)
-    fields[::field_every] = from_db(
-        _with_noise(parameters, fields[::field_every], noise[::field_every], field_every),
-        parameters.field_to_db,
-    )
-    fields[np.arange(n_bins) % field_every != 0] = np.nan
+    values = _with_noise(parameters, fields[field_bins], noise[field_bins], np.diff(field_bins, prepend=0))
+    fields[:] = np.nan
+    fields[field_bins] = from_db(values, parameters.field_to_db)
     return xr.Dataset(
         {
             "spikes": (("time", "unit"), spikes),
@@ -119,12 +140,13 @@ def _field_means(parameters: Parameters, regime: int, latent: np.ndarray) -> np.
     return mean
 
 
-def _with_noise(parameters: Parameters, means: np.ndarray, noise: np.ndarray, gap: int) -> np.ndarray:
-    """y = r y_last + (1 − r) mean + √(1 − r²) noise, for samples that are `gap` bins apart."""
-    kept, values = parameters.field_memory ** np.maximum(gap / parameters.field_interval, 1), means + noise
+def _with_noise(parameters: Parameters, means: np.ndarray, noise: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+    """y = r y_last + (1 − r) mean + √(1 − r²) noise, for samples `gaps` bins after the last."""
+    kept = parameters.field_memory ** np.maximum(gaps[:, None] / parameters.field_interval, 1)
+    values = means + noise
     news = (1 - kept) * means + np.sqrt(1 - kept**2) * noise
     for row in range(1, len(values) if kept.any() else 0):
-        values[row] = kept * values[row - 1] + news[row]
+        values[row] = kept[row] * values[row - 1] + news[row]
     return values
 
 

@@ -44,8 +44,8 @@ class Batch:
         """Once `cancelled` is set, work stops early."""
         self.spikes, self.counts, self.fields, self.lengths = spikes, spikes.counts, fields, lengths
         self._cancelled = cancelled
-        self._is_first = np.zeros(len(self.counts), bool)
-        self._is_first[np.cumsum([0, *lengths[:-1]])] = True
+        self.is_first = np.zeros(len(self.counts), bool)
+        self.is_first[np.cumsum([0, *lengths[:-1]])] = True
         self.beliefs: Beliefs = blank_beliefs(0, 0, 0)
         self.log_likelihoods = blank_log_likelihoods(0, 0)
         self.hints = NO_HINTS
@@ -64,13 +64,13 @@ class Batch:
         )
 
         run = self._filter_on(model, forecasts)
-        n_fallbacks = sum(run(start, stop) for start, stop in self._spans())
+        n_fallbacks = sum(run(start, stop) for start, stop in self.spans())
         return float(self.bin_log_likelihoods().sum()), n_fallbacks
 
     def rescore(self, model: FilterModel) -> None:
         """Score each bin under another model, from the filtered belief before it. This spoils the beliefs."""
         run = self._filter_on(model, None)
-        for start, stop in self._spans(backward=True):
+        for start, stop in self.spans(backward=True):
             run(stop - 1, start - 1)
 
     def cue_odds(self, cues: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
@@ -85,8 +85,8 @@ class Batch:
         """Turn filtered beliefs into smoothed ones."""
         _, m, d, _ = self.beliefs.cov.shape
         sums, work = blank_sums(m, d), smoother_workspace(m, d)
-        for start, stop in self._spans(backward=True):
-            smooth_bins(self.beliefs, sums, system, self._is_first, start, stop, work)
+        for start, stop in self.spans(backward=True):
+            smooth_bins(self.beliefs, sums, system, self.is_first, start, stop, work)
         return sums._replace(
             **{
                 name: getattr(sums, name)[..., :d]
@@ -111,7 +111,7 @@ class Batch:
         counts = blank(m, 1 + d if all_terms else 0, n_units)
         scores, work = blank(m, 0 if burstiness is None else 2, n_units), rate_workspace(d, n_units)
         burstiness = blank(m, n_units) if burstiness is None else burstiness
-        for start, stop in self._spans():
+        for start, stop in self.spans():
             add_rate_sums(
                 rates, counts, scores, coefficients, burstiness, self.beliefs, self.spikes, start, stop, work
             )
@@ -154,10 +154,10 @@ class Batch:
             hints = self.cue_odds(model.cues) + (hints if len(hints) else 0.0)
         self.log_likelihoods = blank_log_likelihoods(n_bins, m)
         outputs = self.beliefs, self.log_likelihoods, forecasts or blank_forecasts(0, m, d, n_units)
-        inputs = system, self.spikes, evidence, self._is_first, hints
+        inputs = system, self.spikes, evidence, self.is_first, hints
         return lambda start, stop: filter_bins(*outputs, *inputs, start, stop, work)
 
-    def _spans(self, backward: bool = False) -> Iterator[tuple[int, int]]:
+    def spans(self, backward: bool = False) -> Iterator[tuple[int, int]]:
         starts = range(0, len(self.counts), self._span)
         for start in reversed(starts) if backward else starts:
             if self._cancelled.is_set():

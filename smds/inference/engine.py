@@ -10,8 +10,10 @@ from smds.checks.memory import check_memory
 from smds.checks.notices import describe
 from smds.inference.batch import Batch, FilterModel
 from smds.inference.gate import Gate
+from smds.inference.hindsight import smooth_within_bounds
 from smds.inference.kernels.fields import FieldModel
 from smds.inference.kernels.filtering import blank_forecasts
+from smds.inference.kernels.path import likeliest_path
 from smds.inference.kernels.system import long_run_moments, pack
 from smds.inference.preparation import in_db, predicted_fields, prepare
 from smds.inference.primitives.padding import padded_length
@@ -97,10 +99,14 @@ class Engine:
         def run_batch(batch: Batch) -> tuple[Arrays, float, int]:
             forecasts = blank_forecasts(len(batch.counts) * predictions, p.n_regimes, p.n_latents, p.n_units)
             log_likelihood, n_fallbacks = batch.filter(model, forecasts)
+            arrays = {}
             if smooth:
-                batch.smooth(model.system)
+                arrays["regime_path"] = likeliest_path(
+                    batch.beliefs.prob, model.system.transition, batch.is_first
+                )
+                smooth_within_bounds(batch, model.system)
             prob, means = batch.beliefs.prob, batch.beliefs.mean[..., : p.n_latents]
-            arrays = {
+            arrays |= {
                 "latent": np.einsum("tj,tjd->td", prob, means),
                 "regime_prob": prob,
                 "regime_latent": means,

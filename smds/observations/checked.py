@@ -56,6 +56,19 @@ class Observations:
         is_first[np.cumsum([0, *self.lengths[:-1]])] = True
         return is_first
 
+    @property
+    def observed(self) -> np.ndarray:
+        """For each bin, whether it has a count or a sample, or lies in a usual interval between samples."""
+        has_data = ~np.isnan(self.counts).all(axis=1)
+        has_data[self.field_bins] = True
+        is_first, trial = self.is_first, np.cumsum(self.is_first)
+        intervals = np.diff(self.field_bins)[np.diff(trial[self.field_bins]) == 0]
+        if not len(intervals):
+            return has_data
+        run = np.cumsum(is_first | (has_data != np.roll(has_data, 1)))
+        is_brief = np.bincount(run)[run] + 1 <= 1.5 * np.quantile(intervals, 0.75, method="lower")
+        return has_data | (is_brief & np.isin(trial, trial[self.field_bins]))
+
     def split(self, array: np.ndarray) -> list[np.ndarray]:
         """An array over all bins, trial by trial."""
         return np.split(array, np.cumsum(self.lengths)[:-1])

@@ -1,16 +1,23 @@
 """Arrays over all bins, as one labelled Dataset for each trial."""
 
+from collections.abc import Collection
+
 import numpy as np
 import xarray as xr
 
+from smds.observations.channels import Channels
 from smds.observations.checked import Observations
 
 _AXES = {
     "latent": ("time", "dim"),
     "latent_cov": ("time", "dim", "dim2"),
     "regime_prob": ("time", "regime"),
+    "regime_path": ("time",),
+    "observed": ("time",),
     "field_pred": ("time", "feature"),
     "spike_prob": ("time", "unit"),
+    "field_mean": ("time", "feature"),
+    "spike_rate": ("time", "unit"),
 }
 
 
@@ -18,12 +25,7 @@ def labelled(
     data: Observations, arrays: dict[str, np.ndarray], n_fallbacks: int
 ) -> xr.Dataset | list[xr.Dataset]:
     """A Dataset, or a list if the data were one. `n_fallbacks` counts the bins of all trials."""
-    channels = (
-        {"unit": data.channels.units, "feature": data.channels.features} if "spike_prob" in arrays else {}
-    )
-    labels = {
-        axis: list(names) for axis, names in (channels | {"regime": data.channels.regimes}).items() if names
-    }
+    labels = coordinates(data.channels, {axis for name in arrays for axis in _AXES[name]})
     attrs = {"n_fallbacks": n_fallbacks} | (
         {"bin_width": width} if (width := data.channels.bin_width) else {}
     )
@@ -37,3 +39,9 @@ def labelled(
         for trial, times in enumerate(data.times)
     ]
     return trials if data.is_list else trials[0]
+
+
+def coordinates(channels: Channels, axes: Collection[str]) -> dict[str, list[str]]:
+    """The labels along those of these axes that have any."""
+    known = {"unit": channels.units, "feature": channels.features, "regime": channels.regimes}
+    return {axis: list(names) for axis, names in known.items() if names and axis in axes}

@@ -32,7 +32,8 @@ def matched(
         )
     counts = data.counts if data.n_units else np.full((data.n_bins, n_units), np.nan, np.float32)
     values = data.field_values if data.n_features else np.zeros((0, n_features))
-    return replace(data, counts=counts, field_values=values, channels=known)
+    channels = known._replace(bin_width=known.bin_width or given_width)
+    return replace(data, counts=counts, field_values=values, channels=channels)
 
 
 def check_columns(

@@ -9,6 +9,17 @@ from smds.observations.channels import Channels
 from smds.parameters import ALL_DIMENSIONS, DIMENSIONS, Parameters
 
 
+class Seen(NamedTuple):
+    """What the fitted model finds in its training data. It is empty if there were none."""
+
+    n_visits: np.ndarray = np.zeros(0)  # to each regime, along the likeliest path
+    visit_bins: np.ndarray = np.zeros(0)  # the bins in those visits
+    spike_peak: np.ndarray = np.zeros(0)  # each unit's largest count
+
+
+_SEEN_AXES = {"n_visits": "regime", "visit_bins": "regime", "spike_peak": "unit"}
+
+
 class Fit(NamedTuple):
     """All that a model keeps of its fit. Parameters that were given have only the defaults."""
 
@@ -18,6 +29,7 @@ class Fit(NamedTuple):
     n_fallbacks: int = 0
     occupancy: np.ndarray = np.zeros(0)  # each regime's share of the training bins
     channels: Channels = Channels()
+    seen: Seen = Seen()
 
 
 def to_dataset(fit: Fit) -> xr.Dataset:
@@ -26,6 +38,7 @@ def to_dataset(fit: Fit) -> xr.Dataset:
     variables["history"] = (("iteration",), fit.history)
     if len(fit.occupancy):
         variables["occupancy"] = (("regime",), fit.occupancy)
+    variables |= {name: ((_SEEN_AXES[name],), each) for name, each in fit.seen._asdict().items() if len(each)}
     labels = {
         axis: list(names)
         for axis, names in (
@@ -46,12 +59,13 @@ def from_dataset(dataset: xr.Dataset) -> Fit:
     stored = DIMENSIONS if dataset.attrs["format_version"] == 1 else ALL_DIMENSIONS
     parameters = Parameters(**{name: dataset[name].transpose(*axes).values for name, axes in stored.items()})
     occupancy = dataset["occupancy"].values if "occupancy" in dataset else np.zeros(0)
+    seen = Seen(**{name: dataset[name].values for name in Seen._fields if name in dataset})
     converged, n_fallbacks = bool(dataset.attrs["converged"]), int(dataset.attrs["n_fallbacks"])
     bin_width = float(dataset.attrs["bin_width"]) if "bin_width" in dataset.attrs else None
     channels = Channels(
         labels_of(dataset, "unit"), labels_of(dataset, "feature"), bin_width, labels_of(dataset, "regime")
     )
-    return Fit(parameters, dataset["history"].values, converged, n_fallbacks, occupancy, channels)
+    return Fit(parameters, dataset["history"].values, converged, n_fallbacks, occupancy, channels, seen)
 
 
 def labels_of(dataset: xr.Dataset, axis: str) -> tuple[str, ...] | None:

@@ -1,0 +1,192 @@
+"""Whether to trust the regimes: how far other fits agree, and whether the data have regimes at all."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from tqdm.auto import tqdm
+
+from smds.analysis.matching import match_states
+from smds.analysis.sampling import sample_like
+from smds.checks.notices import warn_set_aside, warn_unconverged
+from smds.checks.values import check_whole
+from smds.learning.em import fell_short, learn
+from smds.learning.fit_settings import FitSettings
+from smds.model import SMDS, engine_of, fitted_copy, settings_of, smoothed, unfitted_copy
+from smds.observations.checked import Observations, check_orientation, read_observations
+from smds.observations.regime_labels import Labels, with_labels
+from smds.observations.trials import Data, Recordings
+from smds.parameters import Parameters
+from smds.selection import score_held_out, standard_errors
+
+_STANDARD_ERRORS = 2.0  # by which the gain must lead
+
+
+class Evidence(NamedTuple):
+    """What `regime_evidence` found."""
+
+    verdict: str
+    gain: float
+    standard_error: float
+    null_gains: np.ndarray
+    doubtful: bool
+
+
+def stability(
+    recording: Recordings | None = None,
+    *,
+    spikes: Data | None = None,
+    fields: Data | None = None,
+    model: SMDS,
+    regimes: Labels | None = None,
+    n_seeds: int = 3,
+) -> pd.DataFrame:
+    """Fit the model again, from other seeds and to each half of the data, and say how far each fit agrees.
+
+    Args:
+        recording: a Dataset with `spikes`, `fields` or both, or a list of them as trials.
+        spikes: (time, unit) counts, or a list of them, in place of a recording.
+        fields: (time, feature) values on the same bins, or a list of them.
+        model: the fit to these data that the others are held against. It is left as it is.
+        regimes: the labels that it was fitted with, if any. A half has those that fall within it.
+        n_seeds: how many other seeds to try.
+
+    Returns:
+        A row for each `refit` ("seed", "first half" or "second half"), with its `random_state`, and the
+        `agreement`, `kappa` and `latent_cc` of `match_states` over all the data.
+
+    Warns:
+        ConvergenceWarning: once, if any fits end at `max_iter` without meeting a positive `tol`.
+
+    Example:
+        >>> import numpy as np
+        >>> import smds
+        >>> rng = np.random.default_rng(0)
+        >>> counts = rng.poisson(rng.uniform(0.1, 2, (2, 12))[np.arange(1200) // 100 % 2])
+        >>> model = smds.SMDS(n_latents=1, dwell_bins=100, max_iter=5, tol=0, progress=False)
+        >>> table = smds.stability(spikes=counts, model=model.fit(spikes=counts), n_seeds=1)
+        >>> table[["refit", "kappa"]].round(1)
+                 refit  kappa
+        0         seed    1.0
+        1   first half    1.0
+        2  second half    1.0
+    """
+    check_whole("n_seeds", n_seeds, 0)
+    settings, engine = _quiet_settings(model), engine_of(model)
+    data = engine.read(recording, spikes, fields)
+    if model.regime_names_ and regimes is None:
+        raise ValueError("The model was fitted with labels. Give the same ones as regimes.")
+    if data.n_bins < 4:
+        raise ValueError(f"The data have only {data.n_bins} bins, too few to halve. Give those of the fit.")
+    labelled, reference = with_labels(data, regimes, settings.n_regimes), smoothed(engine, data)
+    seed, middle = settings.draw_seed(), _middle(data)
+    refits = [("seed", seed + 1 + index, labelled) for index in range(n_seeds)]
+    refits += [("first half", seed, _stretch(labelled, 0, middle))]
+    refits += [("second half", seed, _stretch(labelled, middle, data.n_bins))]
+
+    rows, n_short = [], 0
+    for name, random_state, part in tqdm(refits, desc="Refits", disable=not model.progress):
+        try:
+            fit = learn(part, replace(settings, random_state=random_state))[0]
+        except ValueError as error:
+            raise ValueError(f"The refit ({name}) failed. {error}") from error
+        match = match_states(reference, smoothed(engine_of(fitted_copy(model, fit)), data, warns=False))
+        rows.append((name, random_state, match.agreement, match.kappa, match.latent_cc))
+        n_short += fell_short(fit, settings)
+    if n_short:
+        warn_unconverged(f"{n_short} of {len(refits)} refits", settings.max_iter, settings.tol)
+    return pd.DataFrame(rows, columns=["refit", "random_state", "agreement", "kappa", "latent_cc"])
+
+
+def regime_evidence(
+    recording: Recordings | None = None,
+    *,
+    spikes: Data | None = None,
+    fields: Data | None = None,
+    model: SMDS | None = None,
+    n_draws: int = 3,
+) -> Evidence:
+    """Say whether the data have regimes at all.
+
+    The model, and the same with one regime, are fitted to the first three quarters and scored on the last, as
+    by `select_model`. The same is done for data that are drawn from the fitted one-regime model.
+
+    Args:
+        recording: a Dataset with `spikes`, `fields` or both, or a list of them as trials.
+        spikes: (time, unit) counts, or a list of them, in place of a recording.
+        fields: (time, feature) values on the same bins, or a list of them.
+        model: the source of the settings, fitted or not; `SMDS()` by default. It is left as it is.
+        n_draws: how many data sets to draw. Each takes two fits, as the data do.
+
+    Returns:
+        The `gain` in held-out log-likelihood per bin over one regime, with its `standard_error`; the
+        `null_gains` of the draws; whether the fit is `doubtful`, as in `select_model`; and the `verdict`.
+        That is "evidence" if the fit is not doubtful and its gain is two standard errors above 0 and above
+        every null gain, and otherwise "no evidence".
+
+    Warns:
+        ConvergenceWarning: once, if any fits end at `max_iter` without meeting a positive `tol`.
+
+    Example:
+        >>> import numpy as np
+        >>> import smds
+        >>> rng = np.random.default_rng(0)
+        >>> counts = rng.poisson(rng.uniform(0.1, 2, (3, 12))[np.arange(1200) // 50 % 3])
+        >>> model = smds.SMDS(n_latents=1, n_regimes=3, dwell_bins=50, max_iter=5, tol=0, progress=False)
+        >>> smds.regime_evidence(spikes=counts, model=model, n_draws=1).verdict
+        'evidence'
+        >>> smds.regime_evidence(spikes=rng.poisson(1, counts.shape), model=model, n_draws=1).verdict
+        'no evidence'
+    """
+    check_whole("n_draws", n_draws, 1)
+    template = unfitted_copy(model)
+    settings = _quiet_settings(template)
+    if settings.n_regimes == 1:
+        raise ValueError(
+            "The model has one regime, so there is nothing to weigh. Set n_regimes to 2 or more."
+        )
+    data = read_observations(recording, spikes, fields)
+    check_orientation(data)
+    rivals, rng = (replace(settings, n_regimes=1), settings), np.random.default_rng(settings.draw_seed())
+
+    with tqdm(desc="Data and draws", total=1 + n_draws, disable=not template.progress) as bar:
+        found = [score_held_out(data, rivals)]
+        stationary = _stable(found[0].fits[0].parameters, data.n_bins)
+        for _ in range(n_draws):
+            bar.update()
+            found.append(score_held_out(sample_like(stationary, data, rng), rivals))
+        bar.update()
+    warn_set_aside(found[0].notes)
+    if n_short := sum(fell_short(fit, settings) for each in found for fit in each.fits):
+        warn_unconverged(f"{n_short} of {2 * len(found)} fits", settings.max_iter, settings.tol)
+
+    by_bin = np.array([each.by_bin[1] - each.by_bin[0] for each in found])
+    gains, error, doubtful = by_bin.mean(axis=1), float(standard_errors(by_bin[0])), found[0].is_doubtful[1]
+    leads = gains[0] - _STANDARD_ERRORS * error > gains[1:].max(initial=0)
+    verdict = "evidence" if leads and not doubtful else "no evidence"
+    return Evidence(verdict, float(gains[0]), error, gains[1:], doubtful)
+
+
+def _quiet_settings(model: SMDS) -> FitSettings:
+    return replace(settings_of(unfitted_copy(model)), progress=False)
+
+
+def _middle(data: Observations) -> int:
+    """The bin before which half of the observed time lies."""
+    return int(np.searchsorted(n_observed := np.cumsum(data.observed), n_observed[-1] // 2)) + 1
+
+
+def _stretch(data: Observations, start: int, stop: int) -> Observations:
+    part = data.stretches([(start, stop)])
+    return part if part.labels is None or part.labels.any() else replace(part, labels=None)
+
+
+def _stable(p: Parameters, n_bins: int) -> Parameters:
+    """With modes that outlast the data damped, as draws from them would wander off without bound."""
+    values, vectors = np.linalg.eig(p.dynamics[0])
+    most = 1 - 4 / n_bins
+    if np.abs(values).max() <= most:
+        return p
+    damped = values * most / np.maximum(np.abs(values), most)
+    return replace(p, dynamics=(vectors * damped @ np.linalg.inv(vectors)).real[None])

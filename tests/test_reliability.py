@@ -1,0 +1,107 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from habits import in_bursts, rate_levels, tuned_rates
+from numpy.testing import assert_allclose, assert_array_equal
+from reference import draw, oscillators
+from sklearn.base import clone
+
+import smds
+from smds import SMDS
+from smds.analysis.sampling import sample_like
+from smds.observations.checked import read_observations
+
+QUICK = {"n_latents": 2, "dwell_bins": 150, "max_iter": 12, "tol": 0, "progress": False}
+
+
+def test_real_regimes_are_stable_and_each_row_is_the_match_of_a_plain_refit(rng):
+    counts = rate_levels(rng, n_bins=1600)[0]["spikes"]
+    model = SMDS(**QUICK).fit(spikes=counts)
+    table = smds.stability(spikes=counts, model=model, n_seeds=1)
+    assert list(table["refit"]) == ["seed", "first half", "second half"]
+    assert (table["kappa"] > 0.9).all()
+    for row, part, seed in (0, counts, 1), (2, counts[800:], 0):
+        refit = clone(model).set_params(random_state=seed).fit(spikes=part)
+        match = smds.match_states(model.smooth(spikes=counts), refit.smooth(spikes=counts))
+        assert_allclose(table.iloc[row, 1:].tolist(), [seed, match.agreement, match.kappa, match.latent_cc])
+
+
+def test_regimes_that_are_forced_on_stationary_data_are_not_stable():
+    data = draw(oscillators([0.1]), 1600)
+    table = smds.stability(**data, model=SMDS(**QUICK).fit(**data), n_seeds=0)
+    assert table["kappa"].min() < 0.4 < 0.9 < table["latent_cc"].min()
+
+
+def test_stability_takes_trials_and_labels_that_only_one_half_has(rng):
+    data, regime = rate_levels(rng, n_bins=1200)
+    trials = np.split(data["spikes"], 3)
+    labels = np.split(np.where(np.arange(1200) < 500, np.array(["a", "b"])[regime], None), 3)
+    model = SMDS(**QUICK).fit(spikes=trials, regimes=labels)
+    assert (smds.stability(spikes=trials, model=model, regimes=labels, n_seeds=0)["kappa"] > 0.8).all()
+    with pytest.raises(ValueError, match="fitted with labels"):
+        smds.stability(spikes=trials, model=model)
+
+
+def test_regimes_give_evidence_and_the_gain_is_that_of_select_model(rng):
+    counts = rng.poisson(tuned_rates(rng, 3000)[0])
+    found = smds.regime_evidence(spikes=counts, model=SMDS(**QUICK), n_draws=1)
+    assert found.verdict == "evidence"
+    assert found.gain > 5 * abs(found.null_gains[0])
+    scores = smds.select_model(spikes=counts, model=SMDS(**QUICK), n_regimes=[1, 2]).scores
+    assert_allclose(found[1:3], [np.diff(scores["score"])[0], scores["standard_error"][0]])
+
+
+STATIONARY = {
+    "trials with gaps": lambda rng: {
+        name: np.split(values, 4) for name, values in draw(oscillators([0.1]), 1600, 5, 0.1).items()
+    },
+    "bursts": lambda rng: {"spikes": in_bursts(rng, tuned_rates(rng, 1600, n_regimes=1)[0])},
+    "noise": lambda rng: {"fields": rng.normal(size=(1600, 6))},
+}
+
+
+@pytest.mark.parametrize("case", STATIONARY)
+def test_stationary_data_give_no_evidence(rng, case):
+    found = smds.regime_evidence(**STATIONARY[case](rng), model=SMDS(**QUICK), n_draws=1)
+    assert found.verdict == "no evidence"
+    assert found.gain < 2 * found.standard_error
+
+
+def test_a_drift_that_buys_a_regime_is_no_evidence(rng):
+    data = rate_levels(rng, n_regimes=1, drift=1.0)[0]
+    found = smds.regime_evidence(**data, model=SMDS(**QUICK), n_draws=1)
+    assert found.gain - 2 * found.standard_error > max(found.null_gains[0], 0)
+    assert (found.verdict, found.doubtful) == ("no evidence", True)
+
+
+def test_draws_have_the_trials_the_gaps_and_the_memory_of_the_data(rng):
+    p = oscillators([0.1])
+    p = replace(
+        p, field_weights=0 * p.field_weights, field_memory=np.full(8, 0.7), field_interval=np.full(8, 5)
+    )
+    given = {name: np.split(values, [1003]) for name, values in draw(p, 10_000, 5, 0.1).items()}
+    data = read_observations(None, **given)
+    drawn = sample_like(p, data, rng)
+    assert_array_equal(np.isnan(drawn.counts), np.isnan(data.counts))
+    assert_array_equal(np.isnan(drawn.field_values), np.isnan(data.field_values))
+    noise = drawn.field_values - p.field_bias
+    assert_allclose(np.nanmean(noise[1:] * noise[:-1]) / np.nanmean(noise**2), 0.7, atol=0.03)
+    assert_allclose(np.nanmean(drawn.counts), np.nanmean(data.counts), rtol=0.05)
+    assert np.nanmean(drawn.counts != data.counts) > 0.3
+
+
+@pytest.mark.parametrize(
+    ("function", "keywords", "message"),
+    [
+        (smds.stability, {"model": SMDS()}, "not fitted yet"),
+        (smds.stability, {"model": "model.nc"}, "must be an smds.SMDS"),
+        (smds.stability, {"model": SMDS(), "n_seeds": -1}, "n_seeds must be"),
+        (smds.regime_evidence, {"model": SMDS(n_regimes=1)}, "nothing to weigh"),
+        (smds.regime_evidence, {"n_draws": 0}, "n_draws must be"),
+        (smds.regime_evidence, {"model": SMDS(progress=False)}, "Give more data"),
+    ],
+)
+def test_bad_input_is_refused_with_its_cause(function, keywords, message):
+    with pytest.raises(ValueError, match=message):
+        function(spikes=np.ones((30, 3)), **keywords)
