@@ -12,7 +12,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from smds import SMDS
+from smds import SMDS, Decoder
 from smds.analysis.sampling import sample
 from smds.model import engine_of
 from smds.paper.simulator import random_system
@@ -94,7 +94,18 @@ def outcome(seed: int) -> str:
             assert np.linalg.eigvalsh(states.arrays["latent_cov"]).min() > 0, "positive definite"
             assert np.allclose(states.arrays["regime_prob"].sum(axis=1), 1), "probabilities"
             assert states.log_likelihood > -1e90, "likelihood"
+    if seed % 4 == 0:
+        check_decoder(model, train, test, np.random.default_rng(seed))
     return "sound"
+
+
+def check_decoder(model: SMDS, train: dict, test: dict, rng: np.random.Generator) -> None:
+    lengths = [len(trial) for trial in train["spikes"]]
+    behavior = rng.normal(size=(sum(lengths), 2)).cumsum(axis=0) * 10.0 ** rng.choice([-13, 0, 9], 2)
+    damage(behavior[2:], False, rng)
+    behavior = np.split(np.where(np.isinf(behavior), np.nan, behavior), np.cumsum(lengths)[:-1])
+    decoder = Decoder(model, sizes=[1, 3]).fit(**train, behavior=behavior)
+    assert all(np.isfinite(bounds).all() for bounds in decoder.predict_interval(**test)), "intervals"
 
 
 def main(first: int = 0, count: int = 2000) -> None:

@@ -14,7 +14,7 @@ from smds.decoding.guide import with_guide, without_guide
 from smds.decoding.intervals import fit_errors
 from smds.decoding.readout import Readout
 from smds.decoding.time_scale import TimeScale, find_time_scale
-from smds.inference.engine import Engine
+from smds.inference.engine import Engine, check_inference_memory
 from smds.inference.team import one_blas_thread
 from smds.learning.em import learn
 from smds.learning.fit_settings import FitSettings
@@ -54,7 +54,7 @@ def train(
         scores: dict[int, float] = {}
         if len(recipe.sizes) > 1:
             trial = whole.part(_TRIAL_BINS)
-            size, scores, learned = trial.choose_size()
+            size, scores, learned = trial.choose_size([size, *filter(whole.has_room_for, recipe.sizes[1:])])
             learned = learned if trial is whole else None
         learned = learned or whole.learn(size, checkpoint)
         filtered = whole.filter(learned.fit)
@@ -81,10 +81,17 @@ class _Task(NamedTuple):
                 chosen |= np.isin(stretch, spread_over(stretch[column], 5))
         return self._replace(data=self.data.only(chosen), behavior=self.behavior[chosen])
 
-    def choose_size(self) -> tuple[int, dict[int, float], Learned]:
+    def has_room_for(self, size: int) -> bool:
+        try:
+            check_inference_memory(self.data, 2 * self.recipe.settings.n_regimes, size)  # with room to spare
+        except ValueError:
+            return False
+        return True
+
+    def choose_size(self, sizes: list[int]) -> tuple[int, dict[int, float], Learned]:
         """Grow the model for as long as its states decode clearly better."""
         scores: dict[int, float] = {}
-        for size in self.recipe.sizes:
+        for size in sizes:
             learned = self.learn(size)
             score = float(self.read_out(self.filter(learned.fit), with_channels=False).table["r2"].iloc[-1])
             is_better = not scores or 1 - score < _WORTHWHILE * (1 - max(scores.values()))

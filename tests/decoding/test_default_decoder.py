@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import smds
 from smds import SMDS, Decoder
+from smds.checks import memory
 from smds.decoding import training
 from smds.evaluation.contenders.ridge import Ridge
 from smds.evaluation.metrics import mean_cc
@@ -72,6 +73,11 @@ def test_the_model_grows_while_its_states_decode_better(monkeypatch):
     assert (
         fitted.model_.parameters_ == quick(sizes=[3]).fit(fields=fields, behavior=behavior).model_.parameters_
     )
+
+
+def test_a_size_that_would_not_fit_in_memory_is_not_tried(monkeypatch):
+    monkeypatch.setattr(memory, "memory_limit", lambda: 10**7)
+    assert list(quick(sizes=[1, 200]).fit(TRAIN.isel(time=slice(300))).size_scores_) == [1]
 
 
 def test_it_uses_what_the_states_miss():
