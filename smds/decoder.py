@@ -178,7 +178,7 @@ class Decoder:
         check_learnable(targets)
 
         labelled = with_labels(data, regimes, settings.n_regimes)
-        (fit, notes), trained = train(labelled, targets.values, recipe, checkpoint)
+        (fit, notes, _), trained = train(labelled, targets.values, recipe, checkpoint)
         model = fitted_copy(template.set_params(n_latents=fit.parameters.n_latents), fit)
         self._adopt(model, trained, targets.labels)
         warn_set_aside(notes)

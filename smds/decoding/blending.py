@@ -17,7 +17,7 @@ from smds.decoding.time_scale import TimeScale
 _MOST_LAGS, _LAGS_IN_A_LEAD = 7, 3
 _ROWS_A_HALF_LIFE, _FEWEST_ROWS, _MOST_ROWS = 4, 5000, 30_000
 _EVEN_HALF_LIVES = 20.0  # made-up data, on which an even blend does best
-_STATES_DOUBT = 3  # the model has seen every fold, so with few data its states validate too well
+_STATES_DOUBT = 3  # the dynamics have seen every fold, so with few data the states still validate too well
 
 
 class Validated(NamedTuple):
@@ -27,16 +27,23 @@ class Validated(NamedTuple):
     residuals: np.ndarray  # in those bins: the behaviour less its held-out estimate
 
 
-def fit_lagged(filtered: Filtered, behavior: np.ndarray, history: int, by_regime: bool) -> Validated:
+def fit_lagged(
+    filtered: Filtered, unseen: Filtered, behavior: np.ndarray, history: int, by_regime: bool
+) -> Validated:
     """A linear map from the states at some lags. From the current state alone, it has no penalty."""
     design = Design(lags_within(history, _MOST_LAGS), by_regime)
-    rows = _Rows(design, filtered, behavior, len(behavior))
-    linear = fit_linear(rows.inputs, rows.targets, PENALTIES if by_regime else np.zeros(1))
+    rows = _Rows(design, filtered, unseen, behavior, len(behavior))
+    linear = fit_linear(*rows.reading(slice(None)), PENALTIES if by_regime else np.zeros(1))
     return rows.blended({"linear on states": (linear, slice(None))}, np.ones((1, behavior.shape[1])))
 
 
 def fit_blend(
-    filtered: Filtered, behavior: np.ndarray, time_scale: TimeScale, *, with_channels: bool = True
+    filtered: Filtered,
+    unseen: Filtered,
+    behavior: np.ndarray,
+    time_scale: TimeScale,
+    *,
+    with_channels: bool = True,
 ) -> Validated:
     states, _ = read_states(filtered.states, by_regime=True)
     bank = fit_bank(filtered.data, states, time_scale, with_channels=with_channels)
@@ -44,13 +51,16 @@ def fit_blend(
     n_rows = np.clip(
         _ROWS_A_HALF_LIFE * len(behavior) / time_scale.half_lives.min(), _FEWEST_ROWS, _MOST_ROWS
     )
-    rows = _Rows(design, filtered, behavior, int(n_rows))
+    rows = _Rows(design, filtered, unseen, behavior, int(n_rows))
     candidates = {}
     for seed, (name, columns) in enumerate(rows.sources.items()):
-        candidates[f"linear on {name}"] = fit_linear(rows.inputs[:, columns], rows.targets), columns
-        candidates[f"network on {name}"] = fit_network(rows.inputs[:, columns], rows.targets, seed), columns
+        candidates[f"linear on {name}"] = fit_linear(*rows.reading(columns)), columns
+        candidates[f"network on {name}"] = fit_network(*rows.reading(columns), seed), columns
     if len(rows.sources) > 1:
-        candidates["network on both"] = fit_network(rows.inputs, rows.targets, len(rows.sources)), slice(None)
+        candidates["network on both"] = (
+            fit_network(*rows.reading(slice(None)), len(rows.sources)),
+            slice(None),
+        )
     errors = np.array([candidate.held_out - rows.targets for candidate, _ in candidates.values()])
     doubts = np.array([_STATES_DOUBT if name.endswith("states") else 1 for name in candidates])
     evenness = doubts * _EVEN_HALF_LIVES * time_scale.half_life / len(behavior)
@@ -71,27 +81,26 @@ def blend_weights(errors: np.ndarray, evenness: np.ndarray) -> np.ndarray:
 class _Rows:
     """The bins that readouts learn from, as they take them, and the way back to the data's units."""
 
-    def __init__(self, design: Design, filtered: Filtered, behavior: np.ndarray, most: int) -> None:
+    def __init__(
+        self, design: Design, filtered: Filtered, unseen: Filtered, behavior: np.ndarray, most: int
+    ) -> None:
         observed = (spread_over(np.flatnonzero(column), most) for column in ~np.isnan(behavior.T))
         bins = self._bins = np.unique(np.concatenate(list(observed)))
-        self.inputs = np.concatenate(
-            [
-                block[bins[slice(*np.searchsorted(bins, [start, start + len(block)]))] - start]
-                for start, block in design.inputs(filtered)
-            ]
-        )
-        split = self.inputs.shape[1] - design.n_channel_inputs
+        inputs, unseen_inputs = (_inputs_at(bins, design, each) for each in (filtered, unseen))
+        split = inputs.shape[1] - design.n_channel_inputs
         self.sources = {"states": slice(split)} | (
             {"channels": slice(split, None)} if design.n_channel_inputs else {}
         )
-        self._centre, spread = centre_and_spread(self.inputs)
+        self._centre, spread = centre_and_spread(inputs)
         self._scale = np.empty(len(spread))
         for columns in self.sources.values():  # one scale for each, so that what barely moves stays small
             self._scale[columns] = np.sqrt(np.mean(spread[columns] ** 2)) or np.inf
-        self.inputs -= self._centre
-        self.inputs /= self._scale
+        self._inputs, self._unseen = ((each - self._centre) / self._scale for each in (inputs, unseen_inputs))
         self._design, self.targets = design, standardised(behavior[bins])
         self._level, self._spread = centre_and_spread(behavior[bins])
+
+    def reading(self, columns: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return self._inputs[:, columns], self._unseen[:, columns], self.targets
 
     def blended(self, candidates: dict[str, tuple[Candidate, slice]], shares: np.ndarray) -> Validated:
         """Each candidate comes with the inputs that it reads. `shares` is (candidate, column)."""
@@ -119,3 +128,12 @@ class _Rows:
     def _unscaled(self, weights: np.ndarray, bias: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         weights = weights / self._scale[:, None]
         return weights, bias - self._centre @ weights
+
+
+def _inputs_at(bins: np.ndarray, design: Design, filtered: Filtered) -> np.ndarray:
+    return np.concatenate(
+        [
+            block[bins[slice(*np.searchsorted(bins, [start, start + len(block)]))] - start]
+            for start, block in design.inputs(filtered)
+        ]
+    )

@@ -1,6 +1,7 @@
 """The two kinds of readout, each with its penalty chosen in contiguous folds.
 
-Inputs are centred, with a mean variance of 1. Targets are standardised, with NaN in their gaps.
+Inputs are centred, with a mean variance of 1. Targets are standardised, with NaN in their gaps. A fold
+is trained on by its `inputs`, and validated by its `unseen` ones, whose model did not learn from it.
 """
 
 from typing import NamedTuple
@@ -30,33 +31,29 @@ def contiguous_folds(targets: np.ndarray) -> np.ndarray:
     return np.where(observed, (observed.cumsum(axis=0) - 1) * N_FOLDS // observed.sum(axis=0), -1)
 
 
-def fit_linear(inputs: np.ndarray, targets: np.ndarray, penalties: np.ndarray = PENALTIES) -> Candidate:
+def fit_linear(
+    inputs: np.ndarray, unseen: np.ndarray, targets: np.ndarray, penalties: np.ndarray = PENALTIES
+) -> Candidate:
     """Each column has its own penalty. Columns with the same gaps share their work."""
     (n_rows, width), n_columns, folds = inputs.shape, targets.shape[1], contiguous_folds(targets)
     weights, intercept, held_out = np.zeros((width, n_columns)), np.zeros(n_columns), np.zeros(targets.shape)
     for fold in {column.tobytes(): column for column in folds.T}.values():
         columns = np.flatnonzero((fold == folds.T).all(axis=1))
         terms = np.column_stack([np.ones(n_rows), inputs, targets[:, columns]])
-        parts = [terms[fold == k] for k in range(N_FOLDS)]
-        moments = np.array([part.T @ part for part in parts])
-        estimates = np.concatenate(
-            [
-                part[:, : width + 1] @ _ridge(moments.sum(axis=0) - own, width, penalties)
-                for part, own in zip(parts, moments, strict=True)
-            ],
-            axis=1,
+        moments = np.array([part.T @ part for part in (terms[fold == k] for k in range(N_FOLDS))])
+        by_fold = [_ridge(moments.sum(axis=0) - own, width, penalties) for own in moments]
+        estimates = np.hstack(
+            [each[:, :1] + unseen[fold == k] @ each[:, 1:] for k, each in enumerate(by_fold)]
         )
-        each, best = (
-            np.arange(len(columns)),
-            np.sum((estimates - terms[fold >= 0, width + 1 :]) ** 2, axis=1).argmin(axis=0),
-        )
+        best = np.sum((estimates - terms[fold >= 0, width + 1 :]) ** 2, axis=1).argmin(axis=0)
+        each = np.arange(len(columns))
         solutions = _ridge(moments.sum(axis=0), width, penalties)[best, :, each].T
         intercept[columns], weights[:, columns] = solutions[0], solutions[1:]
         held_out[np.ix_(fold >= 0, columns)] = estimates[best, :, each].T
     return Candidate(weights, intercept, HiddenLayer(weights[:, :0], intercept[:0], weights[:0]), held_out)
 
 
-def fit_network(inputs: np.ndarray, targets: np.ndarray, seed: int) -> Candidate:
+def fit_network(inputs: np.ndarray, unseen: np.ndarray, targets: np.ndarray, seed: int) -> Candidate:
     """The mean of the folds' networks, which is one network with all their hidden units."""
     inputs, folds = inputs.astype(np.float32), contiguous_folds(targets)
     known, least_error = np.nan_to_num(targets).astype(np.float32), np.inf
@@ -65,7 +62,7 @@ def fit_network(inputs: np.ndarray, targets: np.ndarray, seed: int) -> Candidate
             _train(inputs, known, (folds >= 0) & (folds != k), decay, np.random.default_rng([seed, k]))
             for k in range(N_FOLDS)
         ]
-        held_out = sum((folds == k) * (layer(inputs) + level) for k, (layer, level) in enumerate(networks))
+        held_out = sum((folds == k) * (layer(unseen) + level) for k, (layer, level) in enumerate(networks))
         if (error := np.nanmean((held_out - targets) ** 2)) >= least_error:
             break
         least_error, best = error, (networks, held_out)

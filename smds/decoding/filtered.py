@@ -1,6 +1,7 @@
 """What a decoder reads: the filter's output, and the data as the filter saw them."""
 
 from collections.abc import Iterator
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +37,11 @@ class Filtered:
         arrays = engine.run_prepared(self.data, covariances=covariances).arrays
         self.states = FilterOutput._make(arrays[name] for name in FilterOutput._fields)
         self.latent_cov = arrays["latent_cov"] if covariances else np.zeros(0)
+
+    def with_states(self, states: FilterOutput) -> "Filtered":
+        other = copy(self)
+        other.states = states
+        return other
 
     def blocks(self) -> Iterator[tuple[int, bool, Block]]:
         """Each block, after its first bin and whether that begins a trial."""

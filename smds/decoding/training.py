@@ -1,6 +1,6 @@
 """Learning a decoder: the model's size, the model, the readout and its intervals."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,17 +8,19 @@ import numpy as np
 import pandas as pd
 
 from smds.decoding.blending import Validated, fit_blend, fit_lagged
+from smds.decoding.candidates import N_FOLDS
 from smds.decoding.columns import spread_over
-from smds.decoding.filtered import Filtered
+from smds.decoding.filtered import Filtered, FilterOutput
 from smds.decoding.guide import with_guide, without_guide
 from smds.decoding.intervals import fit_errors
 from smds.decoding.readout import Readout
 from smds.decoding.time_scale import TimeScale, find_time_scale
 from smds.inference.engine import Engine, check_inference_memory
 from smds.inference.team import one_blas_thread
-from smds.learning.em import learn
+from smds.learning.em import learn_refittable
 from smds.learning.fit_settings import FitSettings
 from smds.observations.checked import Observations
+from smds.parameters import Parameters
 from smds.storage.atomic import PathLike
 from smds.storage.model_file import Fit
 
@@ -37,6 +39,7 @@ class Recipe(NamedTuple):
 class Learned(NamedTuple):
     fit: Fit
     notes: list[str]
+    refit: Callable[[np.ndarray], Parameters]  # to a mask of the bins
 
 
 class Trained(NamedTuple):
@@ -57,9 +60,9 @@ def train(
             size, scores, learned = trial.choose_size([size, *filter(whole.has_room_for, recipe.sizes[1:])])
             learned = learned if trial is whole else None
         learned = learned or whole.learn(size, checkpoint)
-        filtered = whole.filter(learned.fit)
-        readout, table, bins, residuals = whole.read_out(filtered)
-        covs = whole.part(_DOUBT_BINS).filter(learned.fit, covariances=True).latent_cov
+        filtered = whole.filter(learned.fit.parameters)
+        readout, table, bins, residuals = whole.read_out(filtered, learned)
+        covs = whole.part(_DOUBT_BINS).filter(learned.fit.parameters, covariances=True).latent_cov
         errors = fit_errors(residuals, behavior[bins], filtered.states.latent[bins], covs)
     return learned, Trained(replace(readout, errors=errors), table, scores)
 
@@ -93,7 +96,8 @@ class _Task(NamedTuple):
         scores: dict[int, float] = {}
         for size in sizes:
             learned = self.learn(size)
-            score = float(self.read_out(self.filter(learned.fit), with_channels=False).table["r2"].iloc[-1])
+            filtered = self.filter(learned.fit.parameters)
+            score = float(self.read_out(filtered, learned, with_channels=False).table["r2"].iloc[-1])
             is_better = not scores or 1 - score < _WORTHWHILE * (1 - max(scores.values()))
             scores[size] = score
             if not is_better:
@@ -104,16 +108,33 @@ class _Task(NamedTuple):
     def learn(self, size: int, checkpoint: PathLike | None = None) -> Learned:
         data, settings = self.data, replace(self.recipe.settings, n_latents=size)
         seen = with_guide(data, self.behavior, self.time_scale) if self.recipe.guide else data
-        fit, notes = learn(seen, settings if data.n_features else replace(settings, tau=1.0), checkpoint)
-        return Learned(fit._replace(parameters=without_guide(fit.parameters, data.n_features)), notes)
+        settings = settings if data.n_features else replace(settings, tau=1.0)
+        fit, notes, refit = learn_refittable(seen, settings, checkpoint)
+        return Learned(fit._replace(parameters=without_guide(fit.parameters, data.n_features)), notes, refit)
 
-    def filter(self, fit: Fit, *, covariances: bool = False) -> Filtered:
+    def filter(self, parameters: Parameters, *, covariances: bool = False) -> Filtered:
         settings = self.recipe.settings
-        engine = Engine(fit.parameters, settings.update, float(settings.tau), settings.n_threads)
+        engine = Engine(parameters, settings.update, float(settings.tau), settings.n_threads)
         return Filtered(engine, replace(self.data, labels=None), covariances=covariances)
 
-    def read_out(self, filtered: Filtered, *, with_channels: bool = True) -> Validated:
-        history = self.recipe.history
+    def read_out(self, filtered: Filtered, learned: Learned, *, with_channels: bool = True) -> Validated:
+        history, guide = self.recipe.history, self.recipe.guide
+        unseen = filtered.with_states(self.unseen_states(filtered.states, learned)) if guide else filtered
         if history is None:
-            return fit_blend(filtered, self.behavior, self.time_scale, with_channels=with_channels)
-        return fit_lagged(filtered, self.behavior, history, by_regime=bool(history or self.recipe.guide))
+            return fit_blend(filtered, unseen, self.behavior, self.time_scale, with_channels=with_channels)
+        return fit_lagged(filtered, unseen, self.behavior, history, by_regime=bool(history or guide))
+
+    def unseen_states(self, states: FilterOutput, learned: Learned) -> FilterOutput:
+        """Each fold's states, by channel weights from the other folds.
+
+        The guide fits those weights to the behaviour, so the model's own states would validate too well.
+        """
+        observed = np.flatnonzero(~np.isnan(self.behavior).all(axis=1))
+        starts = observed[np.arange(1, N_FOLDS) * len(observed) // N_FOLDS]
+        folds = np.searchsorted(starts, np.arange(self.data.n_bins), side="right")
+        unseen = FilterOutput._make(array.copy() for array in states)
+        for fold in np.unique(folds):
+            parameters = without_guide(learned.refit(folds != fold), self.data.n_features)
+            for array, own in zip(unseen, self.filter(parameters).states, strict=True):
+                array[folds == fold] = own[folds == fold]
+        return unseen

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from tqdm.auto import tqdm
@@ -19,16 +20,25 @@ from smds.learning.progress import Progress
 from smds.learning.screening import Screened, screen
 from smds.learning.starts.random_start import random_start
 from smds.learning.starts.staged_start import StagedStart
-from smds.learning.step import expect, maximise
+from smds.learning.step import estimate_observations, expect, maximise
 from smds.observations.checked import Observations
+from smds.parameters import Parameters
 from smds.storage.atomic import PathLike
 from smds.storage.model_file import Fit
 
 _WINDOW = 10  # the stopping rule averages over this many iterations, as the likelihood is approximate
+_REFIT_ITERATIONS = 2
 
 
 def learn(data: Observations, settings: FitSettings, path: PathLike | None = None) -> tuple[Fit, list[str]]:
     """The best of the restarts, in the data's units, and notes on what was set aside."""
+    return learn_refittable(data, settings, path)[:2]
+
+
+def learn_refittable(
+    data: Observations, settings: FitSettings, path: PathLike | None = None
+) -> tuple[Fit, list[str], Callable[[np.ndarray], Parameters]]:
+    """Also gives a function from a mask of bins to the parameters with channels that follow those alone."""
     at_once = min(settings.n_init, settings.n_threads)
     _check_size(data, settings, at_once)
     screened = screen(data, settings)
@@ -65,9 +75,9 @@ def learn(data: Observations, settings: FitSettings, path: PathLike | None = Non
     best = max(runs, key=lambda progress: progress.log_likelihood)
     checkpoint.remove()
 
-    parameters, n_bins = screened.restore(best.result), np.array(best.occupancy)
+    result, n_bins = best.result, np.array(best.occupancy)
     if data.labels is None:
-        parameters, n_bins = in_stable_order(parameters, n_bins)
+        result, n_bins = in_stable_order(result, n_bins)
     history = np.array(best.history) + settings.tau * screened.log_jacobian / data.n_bins
     notes = screened.notes + describe(n_bins < 1, data.channels.regime_name, "empty: try fewer regimes")
     if best.n_collapses:
@@ -76,14 +86,14 @@ def learn(data: Observations, settings: FitSettings, path: PathLike | None = Non
             "try narrower bins, or fewer latents or regimes)"
         )
     fit = Fit(
-        parameters=parameters,
+        parameters=screened.restore(result),
         history=history,
         converged=_has_converged(best.history, settings),
         n_fallbacks=best.n_fallbacks,
         occupancy=n_bins / data.n_bins,
         channels=data.channels,
     )
-    return fit, notes
+    return fit, notes, partial(_refitted, screened, result, settings)
 
 
 def fell_short(fit: Fit, settings: FitSettings) -> bool:
@@ -125,6 +135,17 @@ def _iterate(
         report(progress)
     result = staged.finish(team, progress.result) if staged else progress.result
     return progress._replace(parameters=result, best=result)
+
+
+def _refitted(screened: Screened, p: Parameters, settings: FitSettings, bins: np.ndarray) -> Parameters:
+    """The dynamics stay, and so do the state's coordinates."""
+    with one_blas_thread(), Threads(settings.n_threads) as threads:
+        team = Team(prepare(p, screened.data).data.only(bins), threads)
+        team.set_hints(None)
+        for _ in range(_REFIT_ITERATIONS):
+            new = estimate_observations(team, p, expect(team, p, settings).sums, settings)
+            p = replace(p, **new)
+    return screened.restore(p)
 
 
 def _has_converged(history: tuple[float, ...], settings: FitSettings) -> bool:

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from smds.inference.engine import Engine
 from smds.inference.kernels.smoothing import StateSums
 from smds.inference.team import Team
@@ -30,9 +32,19 @@ def expect(team: Team, parameters: Parameters, settings: FitSettings) -> Expecta
 
 def maximise(team: Team, old: Parameters, sums: StateSums, settings: FitSettings) -> Parameters:
     """The M-step, from the beliefs that `expect` left."""
-    shared = settings.share_observations
     new = {name: getattr(old, name) for name in ALL_DIMENSIONS}
     new |= estimate_dynamics(old, sums) | estimate_regimes(old, sums) | estimate_initial_state(sums)
+    new |= estimate_observations(team, old, sums, settings)
+    estimate = Parameters(**new)
+    return priors.regularised(estimate, sums, settings.dwell_bins) if settings.priors else estimate
+
+
+def estimate_observations(
+    team: Team, old: Parameters, sums: StateSums, settings: FitSettings
+) -> dict[str, np.ndarray]:
+    """The part of the M-step that says how the channels follow the state."""
+    shared = settings.share_observations
+    new: dict[str, np.ndarray] = {}
     # The precision of one pseudo-observation, on weights that act on this state.
     unit_precision = priors.state_moment(sums) * settings.priors
     if old.n_units:
@@ -45,5 +57,4 @@ def maximise(team: Team, old: Parameters, sums: StateSums, settings: FitSettings
         if settings.priors:
             observed = with_noise_samples(observed, priors.FIELD_SAMPLES, unit_precision)
         new |= estimate_field_model(old, observed, team.data.n_guides)
-    estimate = Parameters(**new)
-    return priors.regularised(estimate, sums, settings.dwell_bins) if settings.priors else estimate
+    return new

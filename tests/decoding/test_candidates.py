@@ -13,7 +13,8 @@ def test_the_linear_readout_is_scikit_learns_ridge_with_the_penalty_that_validat
     inputs = rng.normal(size=(120, 20))
     targets = inputs @ rng.normal(size=(20, 3)) * [1, 0.1, 0.1] + rng.normal(size=(120, 3)) + 2
     targets[rng.permutation(120)[:40], 1] = np.nan
-    found = fit_linear(inputs, targets)
+    unseen = inputs + 0.1 * rng.normal(size=inputs.shape)
+    found = fit_linear(inputs, unseen, targets)
     for column, target in enumerate(targets.T):
         rows = np.flatnonzero(~np.isnan(target))
 
@@ -22,7 +23,7 @@ def test_the_linear_readout_is_scikit_learns_ridge_with_the_penalty_that_validat
 
         held_out = [
             np.concatenate(
-                [fitted(p, np.setdiff1d(rows, fold)).predict(inputs[fold]) for fold in np.split(rows, 4)]
+                [fitted(p, np.setdiff1d(rows, fold)).predict(unseen[fold]) for fold in np.split(rows, 4)]
             )
             for p in PENALTIES
         ]
@@ -47,12 +48,10 @@ def test_the_networks_gradient_is_that_of_its_loss():
 def test_a_network_learns_what_no_line_can_and_does_not_validate_on_noise():
     rng = np.random.default_rng(0)
     inputs, new = rng.normal(size=(2, 600, 4))
-    found = fit_network(inputs, np.abs(inputs[:, :1]), seed=0)
+    found = fit_network(inputs, inputs, np.abs(inputs[:, :1]), seed=0)
     assert np.std(found.hidden(new) + found.intercept - np.abs(new[:, :1])) < 0.1
-    noise = rng.normal(size=(100, 1))
-    assert (
-        np.mean((fit_network(rng.normal(size=(100, 200)), noise, seed=0).held_out - noise) ** 2) > noise.var()
-    )
+    noise, wide = rng.normal(size=(100, 1)), rng.normal(size=(100, 200))
+    assert np.mean((fit_network(wide, wide, noise, seed=0).held_out - noise) ** 2) > noise.var()
 
 
 @pytest.mark.parametrize("evenness", [0, 0.1, 10])

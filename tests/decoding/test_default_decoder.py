@@ -63,6 +63,16 @@ def test_it_tells_what_it_chose_and_its_validation_foretells_the_test(decoder):
     assert decoder.model is None and decoder.model_.n_regimes == 1
 
 
+def test_behaviour_that_has_nothing_to_do_with_the_spikes_does_not_validate():
+    """The guide lets many units' weights learn it by heart."""
+    rng, scores = np.random.default_rng(0), []
+    for _ in range(4):
+        fitted = Decoder(SMDS(4, 1, max_iter=15, tol=0, progress=False))
+        fitted.fit(spikes=rng.poisson(0.3, (600, 60)), behavior=autoregression(rng, (600, 1), 30))
+        scores.append(fitted.validation_.loc["linear on states", "r2"])
+    assert np.mean(scores) < 0.1
+
+
 def test_the_model_grows_while_its_states_decode_better(monkeypatch):
     monkeypatch.setattr(training, "_TRIAL_BINS", 1000)
     rng = np.random.default_rng(0)
