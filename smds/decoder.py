@@ -19,7 +19,7 @@ from smds.inference.team import one_blas_thread
 from smds.learning.em import fell_short
 from smds.learning.estimator import check_setting_names, estimator_tags
 from smds.learning.fit_settings import MAX_LATENTS
-from smds.model import SMDS, engine_of, fit_of, fitted_copy, settings_of, unfitted_copy
+from smds.model import SMDS, engine_of, fit_of, fitted_copy, note_seen, settings_of, unfitted_copy
 from smds.observations.behavior import check_learnable, read_behavior
 from smds.observations.checked import Observations, check_orientation, read_observations
 from smds.observations.matching import check_columns
@@ -180,6 +180,7 @@ class Decoder:
         labelled = with_labels(data, regimes, settings.n_regimes)
         (fit, notes, _), trained = train(labelled, targets.values, recipe, checkpoint)
         model = fitted_copy(template.set_params(n_latents=fit.parameters.n_latents), fit)
+        note_seen(model, data)
         self._adopt(model, trained, targets.labels)
         warn_set_aside(notes)
         if fell_short(fit, settings):
