@@ -8,19 +8,19 @@ import pandas as pd
 from tqdm.auto import tqdm
 
 from smds.analysis.matching import match_states
-from smds.analysis.sampling import sample_like
+from smds.analysis.surrogates import surrogates
 from smds.checks.notices import warn_set_aside, warn_unconverged
 from smds.checks.values import check_whole
 from smds.learning.em import fell_short, learn
-from smds.learning.fit_settings import FitSettings
+from smds.learning.fit_settings import MAX_LATENTS, FitSettings
 from smds.model import SMDS, engine_of, fitted_copy, settings_of, smoothed, unfitted_copy
 from smds.observations.checked import Observations, check_orientation, read_observations
 from smds.observations.regime_labels import Labels, with_labels
 from smds.observations.trials import Data, Recordings
-from smds.parameters import Parameters
 from smds.selection import score_held_out, standard_errors
 
 _STANDARD_ERRORS = 2.0  # by which the gain must lead
+_AMPLE_LATENTS = 10
 
 
 class Evidence(NamedTuple):
@@ -110,7 +110,8 @@ def regime_evidence(
     """Say whether the data have regimes at all.
 
     The model, and the same with one regime, are fitted to the first three quarters and scored on the last, as
-    by `select_model`. The same is done for data that are drawn from the fitted one-regime model.
+    by `select_model`. The same is done for data that are drawn from a fitted one-regime model, which
+    has latents to spare.
 
     Args:
         recording: a Dataset with `spikes`, `fields` or both, or a list of them as trials.
@@ -152,10 +153,11 @@ def regime_evidence(
 
     with tqdm(desc="Data and draws", total=1 + n_draws, disable=not template.progress) as bar:
         found = [score_held_out(data, rivals)]
-        stationary = _stable(found[0].fits[0].parameters, data.n_bins)
+        source = learn(data, _with_latents_to_spare(rivals[0], data))[0]
+        draws = surrogates(engine_of(fitted_copy(template, source)), data, rng)
         for _ in range(n_draws):
             bar.update()
-            found.append(score_held_out(sample_like(stationary, data, rng), rivals))
+            found.append(score_held_out(next(draws), rivals))
         bar.update()
     warn_set_aside(found[0].notes)
     if n_short := sum(fell_short(fit, settings) for each in found for fit in each.fits):
@@ -172,6 +174,12 @@ def _quiet_settings(model: SMDS) -> FitSettings:
     return replace(settings_of(unfitted_copy(model)), progress=False)
 
 
+def _with_latents_to_spare(settings: FitSettings, data: Observations) -> FitSettings:
+    """A regime can gain by standing in for missing latents. Draws with more of them show that gain too."""
+    ample = min(max(2 * settings.n_latents, _AMPLE_LATENTS), data.n_units + data.n_features - 1, MAX_LATENTS)
+    return replace(settings, n_latents=max(settings.n_latents, ample))
+
+
 def _middle(data: Observations) -> int:
     """The bin before which half of the observed time lies."""
     return int(np.searchsorted(n_observed := np.cumsum(data.observed), n_observed[-1] // 2)) + 1
@@ -180,13 +188,3 @@ def _middle(data: Observations) -> int:
 def _stretch(data: Observations, start: int, stop: int) -> Observations:
     part = data.stretches([(start, stop)])
     return part if part.labels is None or part.labels.any() else replace(part, labels=None)
-
-
-def _stable(p: Parameters, n_bins: int) -> Parameters:
-    """With modes that outlast the data damped, as draws from them would wander off without bound."""
-    values, vectors = np.linalg.eig(p.dynamics[0])
-    most = 1 - 4 / n_bins
-    if np.abs(values).max() <= most:
-        return p
-    damped = values * most / np.maximum(np.abs(values), most)
-    return replace(p, dynamics=(vectors * damped @ np.linalg.inv(vectors)).real[None])

@@ -1,16 +1,13 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from habits import in_bursts, rate_levels, tuned_rates
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from reference import draw, oscillators
 from sklearn.base import clone
 
 import smds
 from smds import SMDS
-from smds.analysis.sampling import sample_like
-from smds.observations.checked import read_observations
+from smds.paper.simulator import random_system
 
 QUICK = {"n_latents": 2, "dwell_bins": 150, "max_iter": 12, "tol": 0, "progress": False}
 
@@ -68,27 +65,19 @@ def test_stationary_data_give_no_evidence(rng, case):
     assert found.gain < 2 * found.standard_error
 
 
+@pytest.mark.slow
+def test_a_regime_that_stands_in_for_missing_latents_is_no_evidence(rng):
+    data = SMDS.from_parameters(random_system(1, 10, 20, 8, random_state=rng)).sample(12_000, 5, rng)
+    found = smds.regime_evidence(data, model=SMDS(**QUICK | {"max_iter": 30}), n_draws=1)
+    assert found.gain > 2 * found.standard_error
+    assert (found.verdict, found.doubtful) == ("no evidence", False)
+
+
 def test_a_drift_that_buys_a_regime_is_no_evidence(rng):
     data = rate_levels(rng, n_regimes=1, drift=1.0)[0]
     found = smds.regime_evidence(**data, model=SMDS(**QUICK), n_draws=1)
     assert found.gain - 2 * found.standard_error > max(found.null_gains[0], 0)
     assert (found.verdict, found.doubtful) == ("no evidence", True)
-
-
-def test_draws_have_the_trials_the_gaps_and_the_memory_of_the_data(rng):
-    p = oscillators([0.1])
-    p = replace(
-        p, field_weights=0 * p.field_weights, field_memory=np.full(8, 0.7), field_interval=np.full(8, 5)
-    )
-    given = {name: np.split(values, [1003]) for name, values in draw(p, 10_000, 5, 0.1).items()}
-    data = read_observations(None, **given)
-    drawn = sample_like(p, data, rng)
-    assert_array_equal(np.isnan(drawn.counts), np.isnan(data.counts))
-    assert_array_equal(np.isnan(drawn.field_values), np.isnan(data.field_values))
-    noise = drawn.field_values - p.field_bias
-    assert_allclose(np.nanmean(noise[1:] * noise[:-1]) / np.nanmean(noise**2), 0.7, atol=0.03)
-    assert_allclose(np.nanmean(drawn.counts), np.nanmean(data.counts), rtol=0.05)
-    assert np.nanmean(drawn.counts != data.counts) > 0.3
 
 
 @pytest.mark.parametrize(

@@ -96,7 +96,8 @@ def _folds(data: Observations, units: Iterable[int | str] | None) -> list[np.nda
         raise ValueError("Co-smoothing scores held-out units, but the model was fitted without spikes.")
     if units is None:
         return [columns % _N_FOLDS == fold for fold in range(min(_N_FOLDS, data.n_units))]
-    given = [units] if isinstance(units, str) or not isinstance(units, Iterable) else list(units)
+    listed = np.asarray(units).tolist() if hasattr(units, "shape") else units
+    given = list(listed) if isinstance(listed, Iterable) and not isinstance(listed, str) else [listed]
     if not given:
         raise ValueError("units is empty. Name the units to hold out, or leave it out to score them all.")
     return [np.isin(columns, [_column(unit, data) for unit in given])]

@@ -2,7 +2,6 @@
 
 from bisect import bisect_right
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -10,7 +9,6 @@ import xarray as xr
 from smds.checks.values import check_whole
 from smds.inference.kernels.dispersion import REGULARITY, burstiness
 from smds.inference.preparation import from_db
-from smds.observations.checked import Observations
 from smds.parameters import Parameters
 
 Seed = int | Sequence[int] | np.random.SeedSequence | np.random.Generator | None
@@ -28,32 +26,29 @@ def sample(
     """
     check_whole("n_bins", n_bins, 1)
     check_whole("field_every", field_every, 1)
-    return _sample(parameters, n_bins, np.arange(0, n_bins, field_every), seeded_generator(random_state))
+    rng = seeded_generator(random_state)
+    regime, latent = sample_states(parameters, n_bins, rng)
+    return sample_channels(parameters, regime, latent, np.arange(0, n_bins, field_every), rng)
 
 
-def sample_like(parameters: Parameters, data: Observations, rng: np.random.Generator) -> Observations:
-    """Synthetic data with the trials, and the missing entries, of `data`."""
-    starts = np.cumsum([0, *data.lengths[:-1]])
-    by_trial = np.split(data.field_bins, np.searchsorted(data.field_bins, starts[1:]))
-    counts, values = [], []
-    for start, n_bins, bins in zip(starts, data.lengths, by_trial, strict=True):
-        trial = _sample(parameters, n_bins, bins - start, rng)
-        counts.append(trial["spikes"].values.astype(np.float32))
-        values.append(trial["fields"].values[bins - start])
-    return replace(
-        data,
-        counts=np.where(np.isnan(data.counts), np.nan, np.concatenate(counts)),
-        field_values=np.where(np.isnan(data.field_values), np.nan, np.concatenate(values)),
-    )
-
-
-def _sample(
-    parameters: Parameters, n_bins: int, field_bins: np.ndarray, rng: np.random.Generator
-) -> xr.Dataset:
+def sample_states(
+    parameters: Parameters, n_bins: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """One trial's regimes and latents."""
     regime = _sample_regimes(parameters, n_bins, rng)
     start = parameters.initial_mean + gaussian_noise(parameters.initial_cov, 1, rng)[0]
-    latent = sample_latents(parameters.dynamics, parameters.dynamics_cov, regime, start, rng)
+    return regime, sample_latents(parameters.dynamics, parameters.dynamics_cov, regime, start, rng)
 
+
+def sample_channels(
+    parameters: Parameters,
+    regime: np.ndarray,
+    latent: np.ndarray,
+    field_bins: np.ndarray,
+    rng: np.random.Generator,
+) -> xr.Dataset:
+    """One trial's Dataset, with fields in `field_bins` alone."""
+    n_bins = len(regime)
     spikes = np.empty((n_bins, parameters.n_units), dtype=np.int64)
     fields, noise = np.empty((2, n_bins, parameters.n_features))
     for index in range(parameters.n_regimes):

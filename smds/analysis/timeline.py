@@ -52,8 +52,8 @@ def timeline_of(trials: list[xr.Dataset], bin_width: float | None) -> Timeline:
 
 
 def agreed_width(given: float | None, known: float | None) -> float:
-    width = known if given is None else given
-    if width is None or not is_number(width) or width <= 0:
+    width: Any = np.asarray(known if given is None else given)[()]  # a DataArray of one number will do
+    if not is_number(width) or width <= 0:
         raise ValueError("Give bin_width, a positive number of seconds. Only a recording supplies it.")
     if known and not same_width(width, known):
         raise ValueError(f"bin_width is {width:g} s, but the data have bins of {known:g} s. Leave it out.")

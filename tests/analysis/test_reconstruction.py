@@ -155,4 +155,4 @@ def test_results_carry_the_labels_of_channels_and_regimes(recording):
     assert all(found[axis].values.tolist() == recording[axis].values.tolist() for axis in found.coords)
     assert set(found.coords) == {"time", "unit", "feature"}
     assert list(model.explained(recording)["channel"]) == [*"uvwxyz", *recording.feature.values]
-    assert model.co_smoothing(recording, units=["w"]) == model.co_smoothing(recording, units=[2])
+    assert model.co_smoothing(recording, units=recording.unit[2:3]) == model.co_smoothing(recording, units=2)

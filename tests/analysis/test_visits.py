@@ -124,6 +124,7 @@ def test_a_visit_ends_where_the_recordings_time_jumps():
 def test_a_bin_width_must_be_known_and_agree():
     model = SMDS.from_parameters(oscillators([0.1]))
     data = draw(model.parameters_, 20)
+    assert model.regimes(xr.DataArray(0.01)).equals(model.regimes(0.01))
     with pytest.raises(ValueError, match="Give bin_width"):
         model.visits(**data)
     with pytest.raises(ValueError, match=r"bin_width is 10 s, but the data have bins of 0\.01 s"):
