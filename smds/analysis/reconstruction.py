@@ -8,7 +8,6 @@ import xarray as xr
 
 from smds.inference.batch import Batch
 from smds.inference.engine import Engine, check_inference_memory, expected_fields, join
-from smds.inference.hindsight import smooth_within_bounds
 from smds.inference.kernels.filtering import Beliefs
 from smds.inference.kernels.spikes import MAX_LOG_RATE, MAX_VARIANCE
 from smds.inference.preparation import from_db, predicted_fields, prepare, recalled_counts
@@ -43,7 +42,7 @@ def reconstruct(engine: Engine, data: Observations, peak: np.ndarray) -> Reconst
 
     def run_batch(batch: Batch) -> tuple[np.ndarray, np.ndarray, int]:
         n_fallbacks = batch.filter(engine.model)[1]
-        smooth_within_bounds(batch, engine.model.system)
+        batch.smooth(engine.model.system)
         prob, means, covs = batch.beliefs
         batch.release()
         beliefs = Beliefs(prob, means[..., : p.n_latents], covs[..., : p.n_latents])

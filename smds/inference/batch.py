@@ -64,13 +64,13 @@ class Batch:
         )
 
         run = self._filter_on(model, forecasts)
-        n_fallbacks = sum(run(start, stop) for start, stop in self.spans())
+        n_fallbacks = sum(run(start, stop) for start, stop in self._spans())
         return float(self.bin_log_likelihoods().sum()), n_fallbacks
 
     def rescore(self, model: FilterModel) -> None:
         """Score each bin under another model, from the filtered belief before it. This spoils the beliefs."""
         run = self._filter_on(model, None)
-        for start, stop in self.spans(backward=True):
+        for start, stop in self._spans(backward=True):
             run(stop - 1, start - 1)
 
     def cue_odds(self, cues: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
@@ -85,7 +85,7 @@ class Batch:
         """Turn filtered beliefs into smoothed ones."""
         _, m, d, _ = self.beliefs.cov.shape
         sums, work = blank_sums(m, d), smoother_workspace(m, d)
-        for start, stop in self.spans(backward=True):
+        for start, stop in self._spans(backward=True):
             smooth_bins(self.beliefs, sums, system, self.is_first, start, stop, work)
         return sums._replace(
             **{
@@ -111,7 +111,7 @@ class Batch:
         counts = blank(m, 1 + d if all_terms else 0, n_units)
         scores, work = blank(m, 0 if burstiness is None else 2, n_units), rate_workspace(d, n_units)
         burstiness = blank(m, n_units) if burstiness is None else burstiness
-        for start, stop in self.spans():
+        for start, stop in self._spans():
             add_rate_sums(
                 rates, counts, scores, coefficients, burstiness, self.beliefs, self.spikes, start, stop, work
             )
@@ -157,7 +157,7 @@ class Batch:
         inputs = system, self.spikes, evidence, self.is_first, hints
         return lambda start, stop: filter_bins(*outputs, *inputs, start, stop, work)
 
-    def spans(self, backward: bool = False) -> Iterator[tuple[int, int]]:
+    def _spans(self, backward: bool = False) -> Iterator[tuple[int, int]]:
         starts = range(0, len(self.counts), self._span)
         for start in reversed(starts) if backward else starts:
             if self._cancelled.is_set():

@@ -10,7 +10,6 @@ from smds.checks.memory import check_memory
 from smds.checks.notices import describe
 from smds.inference.batch import Batch, FilterModel
 from smds.inference.gate import Gate
-from smds.inference.hindsight import smooth_within_bounds
 from smds.inference.kernels.fields import FieldModel
 from smds.inference.kernels.filtering import blank_forecasts
 from smds.inference.kernels.path import likeliest_path
@@ -104,7 +103,7 @@ class Engine:
                 arrays["regime_path"] = likeliest_path(
                     batch.beliefs.prob, model.system.transition, batch.is_first
                 )
-                smooth_within_bounds(batch, model.system)
+                batch.smooth(model.system)
             prob, means = batch.beliefs.prob, batch.beliefs.mean[..., : p.n_latents]
             arrays |= {
                 "latent": np.einsum("tj,tjd->td", prob, means),

@@ -17,6 +17,7 @@ from smds.inference.primitives.linalg import (
     clear,
     combine,
     copy,
+    copy_row,
     fetch_ahead,
     invert,
     multiply,
@@ -108,8 +109,8 @@ def _look_back(
 
 
 @inlined
-def _restrain_widening(work: SmootherWorkspace, cov: Array, usual: Array) -> None:
-    """Keep the filter's covariance where the smoothed one is running away.
+def _restrain_widening(work: SmootherWorkspace, mean: Array, cov: Array, usual: Array) -> None:
+    """Keep the filter's state where the smoothed one is running away.
 
     Eq. 33 takes a regime's whole spread, also what came in from a noisier regime, for news about the bin
     before. In a long gap that feeds on itself.
@@ -120,6 +121,7 @@ def _restrain_widening(work: SmootherWorkspace, cov: Array, usual: Array) -> Non
             variance += work.onward[j] * work.pair_cov[j, a, a]
         if variance > cov[a, a] + _MOST_WIDENING * usual[a]:
             for j in range(len(work.onward)):
+                copy_row(work.pair_mean[j], mean)
                 copy(work.pair_cov[j], cov)
             return
 
@@ -168,5 +170,5 @@ def smooth_bins(
                 for j in range(n_regimes):
                     work.onward[j] = work.onward[j] / total if total > 0.0 else prob[j]
                 beliefs.prob[t - 1, i] = min(total, 1.0)
-                _restrain_widening(work, cov, system.usual_moment)
+                _restrain_widening(work, mean, cov, system.usual_moment)
                 collapse(mean, cov, work.onward, work.pair_mean, work.pair_cov, work.spare_row)
