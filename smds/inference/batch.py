@@ -46,6 +46,7 @@ class Batch:
         self._cancelled = cancelled
         self.is_first = np.zeros(len(self.counts), bool)
         self.is_first[np.cumsum([0, *lengths[:-1]])] = True
+        self._is_empty = np.isnan(self.counts).all(axis=1) & (fields.row < 0)
         self.beliefs: Beliefs = blank_beliefs(0, 0, 0)
         self.log_likelihoods = blank_log_likelihoods(0, 0)
         self.hints = NO_HINTS
@@ -86,7 +87,7 @@ class Batch:
         _, m, d, _ = self.beliefs.cov.shape
         sums, work = blank_sums(m, d), smoother_workspace(m, d)
         for start, stop in self._spans(backward=True):
-            smooth_bins(self.beliefs, sums, system, self.is_first, start, stop, work)
+            smooth_bins(self.beliefs, sums, system, self.is_first, self._is_empty, start, stop, work)
         return sums._replace(
             **{
                 name: getattr(sums, name)[..., :d]

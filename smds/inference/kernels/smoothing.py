@@ -25,7 +25,9 @@ from smds.inference.primitives.linalg import (
 )
 from smds.inference.primitives.padding import blank
 
-_MOST_WIDENING = 10.0  # of a latent's variance by later bins, in its usual second moment
+# Of a latent's variance by later bins, in its usual second moment. With data, an unlikely regime's may soar
+# for a while and do no harm.
+_MOST_WIDENING, _MOST_WIDENING_WITH_DATA = 10.0, 1e6
 
 
 class StateSums(NamedTuple):
@@ -109,7 +111,7 @@ def _look_back(
 
 
 @inlined
-def _restrain_widening(work: SmootherWorkspace, mean: Array, cov: Array, usual: Array) -> None:
+def _restrain_widening(work: SmootherWorkspace, mean: Array, cov: Array, usual: Array, most: float) -> None:
     """Keep the filter's state where the smoothed one is running away.
 
     Eq. 33 takes a regime's whole spread, also what came in from a noisier regime, for news about the bin
@@ -119,7 +121,7 @@ def _restrain_widening(work: SmootherWorkspace, mean: Array, cov: Array, usual: 
         variance = 0.0
         for j in range(len(work.onward)):
             variance += work.onward[j] * work.pair_cov[j, a, a]
-        if variance > cov[a, a] + _MOST_WIDENING * usual[a]:
+        if variance > cov[a, a] + most * usual[a]:
             for j in range(len(work.onward)):
                 copy_row(work.pair_mean[j], mean)
                 copy(work.pair_cov[j], cov)
@@ -132,6 +134,7 @@ def smooth_bins(
     sums: StateSums,
     system: System,
     is_first: Array,
+    is_empty: Array,
     start: int,
     stop: int,
     work: SmootherWorkspace,
@@ -170,5 +173,6 @@ def smooth_bins(
                 for j in range(n_regimes):
                     work.onward[j] = work.onward[j] / total if total > 0.0 else prob[j]
                 beliefs.prob[t - 1, i] = min(total, 1.0)
-                _restrain_widening(work, mean, cov, system.usual_moment)
+                most = _MOST_WIDENING if is_empty[t - 1] else _MOST_WIDENING_WITH_DATA
+                _restrain_widening(work, mean, cov, system.usual_moment, most)
                 collapse(mean, cov, work.onward, work.pair_mean, work.pair_cov, work.spare_row)
