@@ -37,7 +37,8 @@ def measurements() -> Iterator[tuple[str, float, str]]:
     yield "Poisson filter pass: dynamax", peers.dynamax_poisson_filter(system, **data), "s"
     yield "Poisson filter pass: smds", timing.best_of(lambda: model.filter(**data)), "s"
     yield "Stream step, 99th percentile", timing.stream_step(), "s"
-    yield "Decoder's stream step, 99th percentile", timing.decoder_step(), "s"
+    for name, seconds in zip(("median", "99th percentile"), timing.decoder_step(), strict=True):
+        yield f"Decoder's stream step, {name}", seconds, "s"
     for name, seconds in zip(("with compilation", "warm"), timing.start_up(), strict=True):
         yield f"New process to first result, {name}", seconds, "s"
     yield "Fitting one hour, peak memory", timing.one_hour_gib(), "GiB"

@@ -75,24 +75,24 @@ def two_thread_speedup() -> float:
 def stream_step() -> float:
     """The 99th percentile in seconds, with all 96 units and 672 features in every bin."""
     system, data = problem(field_every=1, n_units=96, n_features=672)
-    return slowest_steps(SMDS.from_parameters(system).stream(), data)
+    return float(np.percentile(step_times(SMDS.from_parameters(system).stream(), data), 99))
 
 
-def decoder_step() -> float:
-    """The same for a default decoder of 96 units, at the largest size that it can choose."""
+def decoder_step() -> np.ndarray:
+    """The median and the 99th percentile for a default decoder of 96 units, at its largest size."""
     drawn = sample(random_system(2, 10, 96, 0, random_state=0), 10_000, random_state=0)
     data, model = {"spikes": drawn.spikes.values}, SMDS(max(OWN_SIZES), **OWN_MODEL, progress=False)
     decoder = Decoder(model).fit(**data, behavior=np.tanh(drawn.latent.values[:, :2]))
-    return slowest_steps(decoder.stream(), data)
+    return np.percentile(step_times(decoder.stream(), data), [50, 99])
 
 
-def slowest_steps(stream: Stream | DecoderStream, data: dict) -> float:
+def step_times(stream: Stream | DecoderStream, data: dict) -> list[float]:
     times = []
     for one_bin in zip(*data.values(), strict=True):
         start = time.perf_counter()
         stream.step(*one_bin)
         times.append(time.perf_counter() - start)
-    return float(np.percentile(times, 99))
+    return times
 
 
 def start_up() -> tuple[float, float]:

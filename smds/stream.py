@@ -69,7 +69,7 @@ class DecoderStream:
 
     def __init__(self, engine: Engine, readout: Readout) -> None:
         self._filter, self._readout = LiveFilter(engine), readout
-        self._reader = InputReader(readout.design, 1)
+        self._reader = InputReader(readout.design)
         self._behavior: np.ndarray | None = None
         self.step()  # loads the compiled code, so that the first live bin is as quick as the others
         self.reset()

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from smds.decoding.bank import Bank, RunningMeans
-from smds.decoding.filtered import BLOCK_BINS, Block, Filtered, FilterOutput
+from smds.decoding.filtered import Block, Filtered, FilterOutput
+from smds.inference.primitives.compiler import kernel
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Design:
 
     def inputs(self, filtered: Filtered) -> Iterator[tuple[int, np.ndarray]]:
         """The inputs of successive blocks of bins, each after its first bin."""
-        reader = InputReader(self, BLOCK_BINS)
+        reader = InputReader(self)
         for start, is_first, block in filtered.blocks():
             if is_first:
                 reader.reset()
@@ -35,10 +36,9 @@ class Design:
 class InputReader:
     """Keeps what the design needs of a trial's past."""
 
-    def __init__(self, design: Design, most_bins: int) -> None:
-        """`most_bins` is the length of the longest block."""
+    def __init__(self, design: Design) -> None:
         self._design, self._means = design, RunningMeans(design.bank) if design.bank else None
-        self._ring, self._n_read = np.zeros((design.lags[-1] + most_bins, 0)), 0
+        self._ring, self._n_read = np.zeros((design.lags[-1] + 1, 0)), 0
 
     def reset(self) -> None:
         self._n_read = 0
@@ -52,20 +52,34 @@ class InputReader:
             states = self._means.believed(states)
         if not self._ring.size:
             self._ring = np.zeros((len(self._ring), n_lagged))
-        bins = np.arange(self._n_read, self._n_read + len(states))
-        self._ring[bins % len(self._ring)], self._n_read = states[:, :n_lagged], self._n_read + len(states)
-        past = self._ring[np.maximum(bins[:, None] - self._design.lags, 0) % len(self._ring)]
+        past = np.empty((len(states), len(self._design.lags) * n_lagged))
+        _read_lags(past, states, self._ring, self._design.lags, self._n_read)
+        self._n_read += len(states)
         means = [self._means.follow(states, block)] if self._means else []
-        return np.concatenate([past.reshape(len(bins), -1), states[:, n_lagged:], *means], axis=1)
+        return np.concatenate([past, states[:, n_lagged:], *means], axis=1)
 
 
 def read_states(output: FilterOutput, by_regime: bool) -> tuple[np.ndarray, int]:
     """(bin, state), and how many of the first are read at every lag. One regime follows from the others."""
     latent, regime_prob, regime_latent = output
-    prob = regime_prob[:, 1 : None if by_regime else 1]
-    weighted = (prob[..., None] * regime_latent[:, 1 : 1 + prob.shape[1]]).reshape(len(latent), -1)
+    if not by_regime or regime_prob.shape[1] == 1:
+        return latent, latent.shape[1]
+    prob = regime_prob[:, 1:]
+    weighted = (prob[..., None] * regime_latent[:, 1:]).reshape(len(latent), -1)
     return np.concatenate([latent, prob, weighted], axis=1), latent.shape[1] + prob.shape[1]
 
 
 def lags_within(history: int, most: int) -> np.ndarray:
     return np.unique(np.linspace(0, history, most).round().astype(int))
+
+
+@kernel
+def _read_lags(out: np.ndarray, states: np.ndarray, ring: np.ndarray, lags: np.ndarray, n_read: int) -> None:
+    size, width = ring.shape
+    for t in range(len(states)):
+        for a in range(width):
+            ring[(n_read + t) % size, a] = states[t, a]
+        for k, lag in enumerate(lags):
+            row = max(n_read + t - lag, 0) % size
+            for a in range(width):
+                out[t, k * width + a] = ring[row, a]

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -64,7 +65,7 @@ def read_decoder(dataset: xr.Dataset) -> Trained:
         else None
         for name, (kind, _) in _PARTS.items()
     )
-    design = Design(dataset["lag"].values, bool(dataset.attrs["by_regime"]), bank)
+    design = Design(np.array(dataset["lag"], np.int64), bool(dataset.attrs["by_regime"]), bank)
     readout = Readout(
         design, dataset["readout_weights"].values, dataset["readout_intercept"].values, hidden, errors
     )
