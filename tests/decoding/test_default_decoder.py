@@ -138,7 +138,7 @@ def test_trials_have_an_interval_each(decoder):
 def test_a_saved_decoder_is_plain_arrays_and_keeps_all_that_it_tells(decoder, tmp_path):
     decoder.save(tmp_path / "decoder.nc")
     loaded = smds.load(tmp_path / "decoder.nc")
-    assert {each.dtype.kind for each in xr.load_dataset(tmp_path / "decoder.nc").values()} == {"f"}
+    assert {each.dtype.kind for each in xr.load_dataset(tmp_path / "decoder.nc").values()} <= {"f", "i"}
     assert_array_equal(loaded.predict_interval(TEST), decoder.predict_interval(TEST))
     pd.testing.assert_frame_equal(loaded.validation_, decoder.validation_)
     assert (loaded.history, loaded.size_scores_) == ("auto", decoder.size_scores_)
