@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 from smds.evaluation.contenders import our_method
-from smds.evaluation.contenders.our_method import settings_for
+from smds.evaluation.contenders.our_settings import settings_for
 from smds.evaluation.recording_fold import Fold
 
 

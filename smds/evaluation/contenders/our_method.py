@@ -6,12 +6,12 @@ from typing import Any
 
 from smds.decoder import OWN_MODEL, OWN_SIZES
 from smds.evaluation.contenders.dropout import score_dropout
+from smds.evaluation.contenders.our_settings import settings_for
 from smds.evaluation.findings import Findings
 from smds.evaluation.fit_cache import fit_once
 from smds.evaluation.method_names import BOTH, OURS
 from smds.evaluation.predictions import score_predictions
 from smds.evaluation.recording_fold import Fold
-from smds.learning.fit_settings import dwell_in_bins
 from smds.model import SMDS
 
 _SIZE = ("n_latents", "n_regimes", "dwell_bins")
@@ -45,14 +45,6 @@ def score_ours(
         labels = _labels(fold, fitted, saw_behavior=False)
     score_predictions(findings, labels, fitted, neural.test, fitted.filter(neural.test))
     return findings
-
-
-def settings_for(fold: Fold, model: Mapping[str, Any]) -> dict[str, Any]:
-    """The arguments of `SMDS`, from the config's."""
-    settings = {**model, "random_state": fold.seed_for("start")}
-    if "dwell" in settings:
-        settings["dwell_bins"] = dwell_in_bins(settings.pop("dwell"), fold.recording.attrs["bin_width"])
-    return settings
 
 
 def _labels(fold: Fold, model: SMDS, saw_behavior: bool) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from smds.evaluation.contenders.our_method import settings_for
+from smds.evaluation.contenders.our_settings import settings_for
 from smds.evaluation.findings import Findings
 from smds.evaluation.method_names import BOTH, OURS, SELECTABLE
 from smds.evaluation.recording_fold import Fold
