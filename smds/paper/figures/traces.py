@@ -29,7 +29,7 @@ LATENT_METHODS = ("sKF-EM", "sPCF-EM", "sMSNF-EM", "SMDS")
 BEHAVIOR_COLUMNS = {
     "Stationary and switching": ("MSNF-EM", "sMSNF-EM"),
     "Single-scale and multiscale": ("sKF-EM", "sPCF-EM", "sMSNF-EM"),
-    "SMDS and Ridge": ADDED_METHODS[::-1],
+    "SMDS and baselines": ADDED_METHODS[::-1],
 }
 ONSET_STYLE: dict[str, Any] = {"color": "#117733", "linewidth": 0.7, "linestyle": (0, (1, 1.5))}
 MAX_VARIABLES = 4
