@@ -9,6 +9,7 @@ import pandas as pd
 
 from smds.analysis.reconstruction import reconstruct
 from smds.checks.notices import describe
+from smds.checks.values import varies
 from smds.inference.engine import Engine
 from smds.inference.preparation import in_db, prepare
 from smds.observations.checked import Observations
@@ -78,15 +79,11 @@ def _gain(counts: np.ndarray, rates: np.ndarray) -> float:
 
 
 def _share_of_deviance(counts: np.ndarray, rates: np.ndarray) -> float:
-    return _gain(counts, rates) / _gain(counts, counts) if _varies(counts) else np.nan
+    return _gain(counts, rates) / _gain(counts, counts) if varies(counts) else np.nan
 
 
 def _share_of_variance(values: np.ndarray, means: np.ndarray) -> float:
-    return float(1 - np.mean((values - means) ** 2) / values.var()) if _varies(values) else np.nan
-
-
-def _varies(values: np.ndarray) -> bool:
-    return bool((values != values[:1]).any())
+    return float(1 - np.mean((values - means) ** 2) / values.var()) if varies(values) else np.nan
 
 
 def _folds(data: Observations, units: Iterable[int | str] | None) -> list[np.ndarray]:

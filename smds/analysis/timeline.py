@@ -84,7 +84,7 @@ def read_states(states: StateSets, name: str, axis: str | None = "time") -> list
     return trials
 
 
-def joined(trials: list[xr.Dataset], name: str) -> np.ndarray:
+def joined(trials: Sequence[xr.Dataset], name: str) -> np.ndarray:
     return np.concatenate([trial[name].values for trial in trials])
 
 

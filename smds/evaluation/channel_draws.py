@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from smds.evaluation.folds import Split, joined
+from smds.analysis.timeline import joined
+from smds.evaluation.folds import Split
 
 
 class ChannelDraw(NamedTuple):

@@ -43,10 +43,6 @@ def n_bins(trials: Sequence[xr.Dataset]) -> int:
     return sum(trial.sizes["time"] for trial in trials)
 
 
-def joined(trials: Sequence[xr.Dataset], name: str) -> np.ndarray:
-    return np.concatenate([trial[name].values for trial in trials])
-
-
 def _recorded(trial: xr.Dataset) -> np.ndarray:
     observed = np.any([~np.isnan(trial[name].values).all(axis=1) for name in BOTH if name in trial], axis=0)
     return np.convolve(observed, np.ones(BREAK_BINS))[: len(observed)] > 0

@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
 
+from smds.checks.values import varies
+
 
 class UndefinedMetricError(ValueError):
     """The data are valid, but hold nothing that the metric could score."""
@@ -18,7 +20,7 @@ def mean_cc(truth: ArrayLike, estimate: ArrayLike) -> float:
     A column whose truth never varies is left out, with a warning. A constant estimate scores 0.
     """
     pairs = _observed_pairs(truth, estimate)
-    scores = [_correlation(true, estimated) for true, estimated in pairs if _varies(true)]
+    scores = [_correlation(true, estimated) for true, estimated in pairs if varies(true)]
     if not scores:
         raise UndefinedMetricError(
             "The true signal is missing or constant throughout, so it has no correlation. "
@@ -70,7 +72,7 @@ def regime_accuracy(truth: ArrayLike, regime_prob: ArrayLike) -> float:
 def spike_pp(spikes: ArrayLike, spike_prob: ArrayLike) -> tuple[float, int]:
     """Predictive power, 2 AUC − 1, and the number of units left out for having no spike or no empty bin."""
     pairs = _observed_pairs(spikes, spike_prob)
-    areas = [_auc(prob[count > 0], prob[count <= 0]) for count, prob in pairs if _varies(count > 0)]
+    areas = [_auc(prob[count > 0], prob[count <= 0]) for count, prob in pairs if varies(count > 0)]
     if not areas:
         raise UndefinedMetricError(
             "No unit has both a bin with a spike and a bin without, so spike prediction cannot be scored. "
@@ -80,7 +82,7 @@ def spike_pp(spikes: ArrayLike, spike_prob: ArrayLike) -> tuple[float, int]:
 
 
 def _correlation(first: np.ndarray, second: np.ndarray) -> float:
-    if not _varies(second):
+    if not varies(second):
         return 0.0
     # Scaling first keeps the squares of very large or very small signals in range.
     return float(np.corrcoef(first / np.ptp(first), second / np.ptp(second))[0, 1])
@@ -91,10 +93,6 @@ def _auc(positive: np.ndarray, negative: np.ndarray) -> float:
     ordered = np.sort(negative)
     below, not_above = ordered.searchsorted(positive, "left"), ordered.searchsorted(positive, "right")
     return float((below + not_above).mean() / (2 * len(negative)))
-
-
-def _varies(values: np.ndarray) -> bool:
-    return bool((values != values[:1]).any())
 
 
 def _observed_pairs(truth: ArrayLike, estimate: ArrayLike) -> list[tuple[np.ndarray, np.ndarray]]:

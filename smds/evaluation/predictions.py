@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from smds.analysis.timeline import joined
 from smds.evaluation.findings import Findings, Labels
-from smds.evaluation.folds import joined
 from smds.evaluation.metrics import mean_cc, spike_pp
 from smds.model import SMDS
 

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from smds.analysis.timeline import joined
 from smds.decoding.accuracy import r_squared
 from smds.evaluation.channel_draws import ChannelDraw, shuffled_channels, with_channels
 from smds.evaluation.chunks import N_CHUNKS, SUMS, chunk_sums
 from smds.evaluation.findings import Findings, Labels
-from smds.evaluation.folds import Split, joined, n_bins, split
+from smds.evaluation.folds import Split, n_bins, split
 from smds.evaluation.method_names import BOTH, TRUTH
 from smds.evaluation.metrics import mean_cc
 from smds.evaluation.names import seed_from
@@ -70,6 +71,14 @@ class Fold:
             "n_field_channels": len(self.channels.fields),
             **more,
         }
+
+    def baseline_labels(self, findings: Findings, method: str) -> dict[str, Any] | None:
+        """Those of a method that learns from behaviour. Where there is none, a note takes their place."""
+        labels = self.labels("comparison", method, saw_behavior=True)
+        if self.data.has("behavior"):
+            return labels
+        findings.note(labels, f"{method} needs behaviour: skipped.")
+        return None
 
     def describe(self) -> Findings:
         """The size by which the workflow asks for memory and time, and notes on channels left out."""

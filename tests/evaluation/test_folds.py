@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
+from smds.analysis.timeline import joined
 from smds.evaluation.channel_draws import ChannelDraw, with_channels
-from smds.evaluation.folds import joined, split
+from smds.evaluation.folds import split
 from smds.evaluation.names import file_name, seed_from
 from smds.evaluation.recording_fold import Fold
 

@@ -89,9 +89,8 @@ def run_filter(system: LinearSystem, signals: np.ndarray, width: int) -> np.ndar
 
 
 def score_kalman(fold: Fold, window: Window) -> Findings:
-    findings, labels = Findings(), fold.labels("comparison", KALMAN, saw_behavior=True)
-    if not fold.data.has("behavior"):
-        findings.note(labels, "Kalman needs behaviour: skipped.")
+    findings = Findings()
+    if not (labels := fold.baseline_labels(findings, KALMAN)):
         return findings
     kalman = Kalman(fold.data.train, window)
     print(f"Window: {kalman.width} bins.")

@@ -86,9 +86,8 @@ class Ridge:
 
 
 def score_ridge(fold: Fold, history: History, dropout: Mapping[str, Any]) -> Findings:
-    findings, labels = Findings(), fold.labels("comparison", RIDGE, saw_behavior=True)
-    if not fold.data.has("behavior"):
-        findings.note(labels, "Ridge needs behaviour: skipped.")
+    findings = Findings()
+    if not (labels := fold.baseline_labels(findings, RIDGE)):
         return findings
     ridge = Ridge(fold.data.train, history)
     print(f"History: {ridge.history:g} s. Penalties: {', '.join(f'{each:.2g}' for each in ridge.penalties)}.")

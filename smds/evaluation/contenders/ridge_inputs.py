@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 from scipy.signal import lfilter
 
+from smds.analysis.timeline import joined
 from smds.evaluation.contenders.signals import Signals, finite, mean_and_scale
-from smds.evaluation.folds import joined
 from smds.evaluation.method_names import BOTH
 
 BLOCK_BINS = 4096

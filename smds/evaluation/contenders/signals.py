@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from smds.evaluation.folds import joined
+from smds.analysis.timeline import joined
 from smds.evaluation.method_names import BOTH
 
 N_INNER_FOLDS = 4

@@ -1,1 +1,1 @@
-"""Figures 3 to 9, and the two that set SMDS and ridge regression beside the paper's methods."""
+"""Figures 3 to 9, and those with SMDS, ridge regression and the Kalman filter beside the paper's methods."""

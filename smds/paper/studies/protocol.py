@@ -9,10 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
+from smds.analysis.timeline import joined
 from smds.evaluation.channel_draws import ChannelDraw, with_channels
 from smds.evaluation.findings import Findings
 from smds.evaluation.fit_cache import fit_once
-from smds.evaluation.folds import Split, joined, split
+from smds.evaluation.folds import Split, split
 from smds.evaluation.method_names import BOTH
 from smds.evaluation.metrics import fit_linear_map, mean_cc
 from smds.evaluation.names import digest
