@@ -36,6 +36,7 @@ features: {}
 protocol:
   n_folds: 5
   n_channels: null
+  co_smoothing: true
   n_latents: 10
   n_regimes: 2
   share_observations: true

@@ -7,7 +7,7 @@ import xarray as xr
 
 from smds.analysis.timeline import joined
 from smds.evaluation.findings import Findings, Labels
-from smds.evaluation.metrics import mean_cc, spike_pp
+from smds.evaluation.metrics import UndefinedMetricError, mean_cc, spike_pp
 from smds.model import SMDS
 
 
@@ -30,3 +30,16 @@ def score_predictions(
     if model.update == "cubature":
         n_fallbacks = np.sum([trial.attrs["n_fallbacks"] for trial in filtered])
         findings.add("metrics", labels, metric="n_fallbacks", value=n_fallbacks)
+
+
+def score_co_smoothing(findings: Findings, labels: Labels, model: SMDS, test: Sequence[xr.Dataset]) -> None:
+    """Bits per spike of units that the smoother is not shown, if `test` has spikes."""
+    if "spikes" in test[0]:
+        findings.measure(labels, "co_smoothing", _co_smoothing, model, test)
+
+
+def _co_smoothing(model: SMDS, test: Sequence[xr.Dataset]) -> float:
+    try:
+        return model.co_smoothing(list(test))
+    except ValueError as error:  # the model has filtered these data, so they only lack spikes or channels
+        raise UndefinedMetricError(str(error)) from error

@@ -12,7 +12,7 @@ from smds.evaluation.tables import with_types
 UNIT = ["dataset", "fold"]
 CONDITION = ["base", "n_base_channels", "n_added_channels", "dropped_fraction", "modalities"]
 METRICS = [
-    *("latent_cc", "regime_accuracy", "field_cc", "spike_pp", "behavior_cc", "behavior_r2"),
+    *("latent_cc", "regime_accuracy", "field_cc", "spike_pp", "co_smoothing", "behavior_cc", "behavior_r2"),
     *("latent_cc_normalized", "field_cc_normalized", "spike_pp_normalized"),
 ]
 ADDED_METHODS = (OURS, RIDGE, KALMAN)  # those that the paper does not have

@@ -158,3 +158,11 @@ def test_a_fusion_job_is_sized_for_the_largest_share_of_the_fits():
 def test_a_study_folder_imports_one_module_of_smds():
     text = "".join(path.read_text() for path in [ROOT / "Snakefile", *ROOT.glob("workflow/**/*.smk")])
     assert set(re.findall(r"^\s*(?:from|import) (smds\S*)", text, re.MULTILINE)) == {"smds.cli.workflow"}
+
+
+def test_a_config_from_before_co_smoothing_does_not_get_it():
+    new, earlier = plan(), plan()
+    del earlier.config["protocol"]["co_smoothing"]
+    for step in "compare", "decode":
+        assert FoldPlan(new).settings[step]["co_smoothing"]
+        assert "co_smoothing" not in FoldPlan(earlier).settings[step]

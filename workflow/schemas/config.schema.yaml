@@ -105,6 +105,7 @@ properties:
     properties:
       n_folds: *two_or_more
       n_channels: *count_or_none
+      co_smoothing: *flag
       n_latents: *count
       n_regimes: *two_or_more
       share_observations: *flag

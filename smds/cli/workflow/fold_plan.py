@@ -37,6 +37,9 @@ class FoldPlan:
         }
         self.steps = [step for step, wanted in asked.items() if wanted]
 
+        # An earlier folder's config lacks this key, and its tables stay as they were.
+        asks = {"co_smoothing": True} if protocol.get("co_smoothing") else {}
+
         # The --settings of each step's command.
         self.settings: dict[str, dict[str, Any]] = {
             "search_tau": {
@@ -44,7 +47,7 @@ class FoldPlan:
                 "candidates": protocol["tau"],
                 "n_inner_folds": protocol["n_inner_folds"],
             },
-            "compare": {"model": self.paper_model, "methods": compared},
+            "compare": {"model": self.paper_model, "methods": compared} | asks,
             "fuse": {
                 "model": self.paper_model,
                 "n_jobs": fusion["jobs_per_fold"],
@@ -52,7 +55,7 @@ class FoldPlan:
                 "n_draws": fusion["n_draws"],
             },
             "select": {"model": self.our_model, "candidates": self.candidates},
-            "decode": {"model": self.our_model, "decoder": decoder, "dropout": dropout},
+            "decode": {"model": self.our_model, "decoder": decoder, "dropout": dropout} | asks,
             "ridge": config["ridge"] | {"dropout": dropout},
             "kalman": config.get("kalman", {}),
         }

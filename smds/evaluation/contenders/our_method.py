@@ -10,7 +10,7 @@ from smds.evaluation.contenders.our_settings import settings_for
 from smds.evaluation.findings import Findings
 from smds.evaluation.fit_cache import fit_once
 from smds.evaluation.method_names import BOTH, OURS
-from smds.evaluation.predictions import score_predictions
+from smds.evaluation.predictions import score_co_smoothing, score_predictions
 from smds.evaluation.recording_fold import Fold
 from smds.model import SMDS
 
@@ -23,6 +23,7 @@ def score_ours(
     model: Mapping[str, Any],
     decoder: Mapping[str, Any],
     dropout: Mapping[str, Any],
+    co_smoothing: bool = False,
 ) -> Findings:
     """With `own_size` in the decoder's settings, it has a model of its own, and the one that `model` sizes
     predicts the neural data. Without behaviour there is nothing to decode, and only that one is fitted."""
@@ -44,6 +45,8 @@ def score_ours(
         fitted = fit_once(models / OURS, neural.train, settings)
         labels = _labels(fold, fitted, saw_behavior=False)
     score_predictions(findings, labels, fitted, neural.test, fitted.filter(neural.test))
+    if co_smoothing:
+        score_co_smoothing(findings, labels, fitted, neural.test)
     return findings
 
 

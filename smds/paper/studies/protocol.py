@@ -17,7 +17,7 @@ from smds.evaluation.folds import Split, split
 from smds.evaluation.method_names import BOTH
 from smds.evaluation.metrics import fit_linear_map, mean_cc
 from smds.evaluation.names import digest
-from smds.evaluation.predictions import score_predictions
+from smds.evaluation.predictions import score_co_smoothing, score_predictions
 from smds.evaluation.recording_fold import Fold
 from smds.model import SMDS
 from smds.paper.table1 import PAPER_METHODS, paper_settings
@@ -52,7 +52,7 @@ class Protocol:
             findings.note(labels, "τ is 1 where there is no behaviour by which to choose it.")
         return findings
 
-    def compare(self, methods: Sequence[str], tau: float) -> Findings:
+    def compare(self, methods: Sequence[str], tau: float, co_smoothing: bool = False) -> Findings:
         """Fit and score each of `methods` for which the recording has the modalities."""
         findings = Findings()
         for method in methods:
@@ -69,6 +69,8 @@ class Protocol:
                 seen = data.only(modalities)
                 filtered = model.filter(seen.test)
                 score_predictions(findings, labels, model, seen.test, filtered)
+                if co_smoothing:
+                    score_co_smoothing(findings, labels, model, seen.test)
                 if data.has("behavior"):
                     self.fold.score_decoding(
                         findings, labels, _decode(model, data, joined(filtered, "latent"))

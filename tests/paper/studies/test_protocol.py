@@ -134,3 +134,20 @@ def test_a_kept_model_serves_only_the_same_data_settings_and_sources(
     fit_cache.fit_once(tmp_path / "model", trials, SMALL | ({"tol": 0} if change == "settings" else {}))
     assert capsys.readouterr().out.count(": fitting") == (2 if change else 1)
     assert len(list(tmp_path.iterdir())) == 1
+
+
+def test_co_smoothing_is_scored_on_the_test_fold_and_only_if_asked(recording, tmp_path):
+    study, methods = protocol(recording, tmp_path), ["sKF-EM", "sMSNF-EM"]
+    plain, asked = (table(study.compare(methods, 1.0, asks)) for asks in (False, True))
+    is_new = asked["metric"] == "co_smoothing"
+    pd.testing.assert_frame_equal(asked[~is_new].reset_index(drop=True), plain)
+    (path,) = tmp_path.glob("sMSNF-EM*.nc")
+    expected = smds.load(path).co_smoothing(study.fold.data.test[0])
+    assert asked.loc[is_new, ["method", "value"]].values.tolist() == [["sMSNF-EM", pytest.approx(expected)]]
+
+
+def test_a_lone_unit_has_a_note_in_place_of_co_smoothing(recording, tmp_path):
+    fold = protocol(recording[["spikes"]].isel(unit=[0]), tmp_path).fold
+    found = score_ours(fold, tmp_path, SMALL | {"n_latents": 1}, {}, NO_DROPOUT, co_smoothing=True)
+    assert "co_smoothing" not in set(table(found)["metric"])
+    assert "has no co_smoothing" in table(found, "notes")["note"].item()
