@@ -51,19 +51,25 @@ def write_session(folder: Path, seconds: int) -> None:
     lfp = {"data": noise[:999, :-1], "timestamps": np.arange(999) / RATE}
     with h5py.File(save(new_nwb([[0.5]] * N_UNITS, lfp=lfp), folder / "a.nwb"), "r+") as file:
         series = file["processing/ecephys/LFP/lfp"]
-        data = _replace(series, "data", shape=(seconds * RATE, N_CHANNELS), dtype="i2", chunks=(10_000, 64))
+        data = replace_dataset(
+            series, "data", shape=(seconds * RATE, N_CHANNELS), dtype="i2", chunks=(10_000, 64)
+        )
         data[FIRST : FIRST + len(noise)] = noise[:, :-1]
-        _replace(series, "timestamps", data=np.arange(seconds * RATE) / RATE)
-        times = np.sort(rng.uniform(0, seconds, (N_UNITS, 10 * seconds))).ravel()
-        target = _replace(file["units"], "spike_times", data=times)
-        index = _replace(file["units"], "spike_times_index", data=10 * seconds * np.arange(1, N_UNITS + 1))
-        index.attrs["target"] = target.ref
+        replace_dataset(series, "timestamps", data=np.arange(seconds * RATE) / RATE)
+        replace_spikes(file, seconds, rng)
 
     table = np.column_stack([np.arange(60 * seconds) / 60, rng.normal(size=(60 * seconds, 2))])
     np.savetxt(folder / "a.csv", table, "%.4f", ",", header="time,x,y", comments="")
 
 
-def _replace(group: h5py.Group, name: str, **options: object) -> h5py.Dataset:
+def replace_spikes(file: h5py.File, seconds: int, rng: np.random.Generator) -> None:
+    times = np.sort(rng.uniform(0, seconds, (N_UNITS, 10 * seconds))).ravel()
+    target = replace_dataset(file["units"], "spike_times", data=times)
+    index = replace_dataset(file["units"], "spike_times_index", data=10 * seconds * np.arange(1, N_UNITS + 1))
+    index.attrs["target"] = target.ref
+
+
+def replace_dataset(group: h5py.Group, name: str, **options: object) -> h5py.Dataset:
     attributes = dict(group[name].attrs)
     del group[name]
     dataset = group.create_dataset(name, **options)

@@ -21,6 +21,7 @@ from smds.data.readers.sorter import USUAL_RATE, stated_rate
 from smds.data.recording import read_binned
 from smds.data.refusals import DataError, naming, parsing
 from smds.data.unit_choice import tally
+from smds.observations.padded import held_rows
 
 _NEVER: Span = (-np.inf, -np.inf)  # so that only the two ends are read
 _MOST_STAMPS = 2**22  # that are read to look for gaps
@@ -174,7 +175,7 @@ def _describe_bins(location: Location, report: _Report) -> None:
     report.lines.append(f"  bins      {len(ends):,} of {width:g} s; {_span((ends[0] - width, ends[-1]))}")
     for name, variable in recording.items():
         if variable.ndim == 2:
-            missing = float(variable.isnull().mean())
+            missing = 1 - np.count_nonzero(~np.isnan(held_rows(variable)[1])) / max(1, variable.size)
             report.lines.append(f"  {name:<10}{variable.shape[1]:,} columns; {missing:.0%} missing")
     report.is_readable = True
 

@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 
 import xarray as xr
@@ -17,10 +18,10 @@ from smds.data.readers.arrays import read_arrays
 from smds.data.readers.objects import signal_contents, spike_contents
 from smds.data.readers.opening import Location, locate, open_contents
 from smds.data.refusals import DataError, naming
-from smds.data.reshaping import keep_named, reshape
-from smds.data.structure import check_recording, with_origin
+from smds.data.reshaping import choice_of, rebinned
+from smds.data.structure import with_origin
 from smds.storage.atomic import PathLike
-from smds.storage.netcdf import read_netcdf, write_netcdf
+from smds.storage.netcdf import chosen_part, read_netcdf, write_netcdf
 
 
 def read_recording(
@@ -57,7 +58,8 @@ def read_recording(
 
     Returns:
         A Dataset with `spikes` (time, unit), `fields` (time, feature) and `behavior` (time, behavior_dim),
-        each where the source has it. NaN marks what was not observed.
+        each where the source has it. NaN marks what was not observed. Large `fields` are held at their
+        own rate, and padded with NaN only when their values are asked for.
 
     Raises:
         ValueError: If a source or a setting cannot be used. The message gives the cause and the remedy.
@@ -95,11 +97,12 @@ def write_recording(recording: xr.Dataset, path: PathLike) -> None:
 
 
 def read_binned(located: Location, names: Names, settings: FeatureSettings) -> xr.Dataset:
-    if located.kind != "recording":
-        return reshape(read_arrays(located.target, located.kind, names, settings.bin_width), settings)
-    recording = read_netcdf(located.target, "recording")
-    check_recording(recording)
-    return reshape(keep_named(recording, names), settings)
+    if located.kind == "recording":
+        choose = partial(choice_of, names=names, settings=settings)
+        return rebinned(read_netcdf(located.target, "recording", choose=choose), settings)
+    recording = read_arrays(located.target, located.kind, names, settings.bin_width)
+    recording = chosen_part(recording, choice_of(recording, Names(), settings))
+    return rebinned(recording, settings)
 
 
 def _name(given: Any) -> str | None:

@@ -9,45 +9,50 @@ import xarray as xr
 from smds.data.choices import Names, choose_behavior, declined, positions
 from smds.data.feature_settings import FeatureSettings
 from smds.data.refusals import DataError
-from smds.data.structure import COLUMN_DIMS, check_recording
+from smds.data.structure import COLUMN_DIMS, check_layout, check_recording
 from smds.data.unit_choice import refuse_quality
+from smds.observations.padded import BLOCK_VALUES, held_rows, padded
+from smds.storage.netcdf import Choice
 
 
-def keep_named(recording: xr.Dataset, names: Names) -> xr.Dataset:
-    """Leave out what is declined, and keep the named behaviour: a column, or all those of a series."""
-    for dim, name in zip(COLUMN_DIMS.values(), (names.spikes, names.lfp, names.behavior), strict=True):
-        if declined(name):
-            recording = recording.drop_dims(dim, errors="ignore")
-    if names.behavior is None or declined(names.behavior):
-        return recording
-    labels = _labels(recording, "behavior_dim")
-    groups = {"behavior": labels} if labels else {}
-    for label in labels:
-        for key in (label.rpartition("_")[0] or label, label):
-            groups[key] = [each for each in labels if key in (each, each.rpartition("_")[0])]
-    chosen = [label for key in choose_behavior(names.behavior, groups, []) for label in groups[key]]
-    return recording.isel(behavior_dim=positions("behavior", chosen, labels))
-
-
-def reshape(recording: xr.Dataset, settings: FeatureSettings) -> xr.Dataset:
-    width = recording.attrs["bin_width"]
-    if "spikes" in recording:
+def choice_of(recording: xr.Dataset, names: Names, settings: FeatureSettings) -> Choice:
+    """The bins and columns to keep. It takes only the labels, so the rest may still be on disk."""
+    check_layout(recording)
+    named = zip(COLUMN_DIMS.values(), (names.spikes, names.lfp, names.behavior), strict=True)
+    choice: Choice = {dim: None for dim, name in named if declined(name)}
+    if names.behavior is not None and "behavior_dim" not in choice:
+        choice["behavior_dim"] = _named_behavior(names.behavior, _labels(recording, "behavior_dim"))
+    if "spikes" in recording and "unit" not in choice:
         refuse_quality(settings)
-    if settings.units and "spikes" in recording:
-        recording = recording.isel(unit=positions("units", settings.units, _labels(recording, "unit")))
-    if settings.channels and "fields" in recording:
-        recording = recording.isel(
-            feature=positions("channels", settings.channels, _labels(recording, "channel"))
-        )
+        if settings.units:
+            choice["unit"] = positions("units", settings.units, _labels(recording, "unit"))
+    if settings.channels and "fields" in recording and "feature" not in choice:
+        choice["feature"] = positions("channels", settings.channels, _labels(recording, "channel"))
     if settings.start is not None or settings.stop is not None:
-        start, stop = (None if time is None else time + width / 2 for time in (settings.start, settings.stop))
-        recording = recording.sel(time=slice(start, stop))
+        half = recording.attrs["bin_width"] / 2
+        edges = (None if time is None else time + half for time in (settings.start, settings.stop))
+        choice["time"] = recording.indexes["time"].slice_indexer(*edges)
+    return choice
+
+
+def rebinned(recording: xr.Dataset, settings: FeatureSettings) -> xr.Dataset:
+    width = recording.attrs["bin_width"]
     if settings.bin_width and not math.isclose(settings.bin_width, width, rel_tol=1e-6):
         recording = _widen(recording, settings.bin_width)
     if not recording.sizes["time"]:
         raise DataError("No bin is left. Check start and stop, which are on the file's clock, and bin_width.")
     check_recording(recording)
     return recording
+
+
+def _named_behavior(name: str, labels: list[str]) -> list[int]:
+    """A name is a column, or all those of a series."""
+    groups = {"behavior": labels} if labels else {}
+    for label in labels:
+        for key in (label.rpartition("_")[0] or label, label):
+            groups[key] = [each for each in labels if key in (each, each.rpartition("_")[0])]
+    chosen = [label for key in choose_behavior(name, groups, []) for label in groups[key]]
+    return positions("behavior", chosen, labels)
 
 
 def _labels(recording: xr.Dataset, name: str) -> list[str]:
@@ -64,16 +69,29 @@ def _widen(recording: xr.Dataset, width: float) -> xr.Dataset:
             stacklevel=2,
         )
         return recording
-    wide = recording.isel(time=slice(factor - 1, None, factor)).assign_attrs(bin_width=width)
+    streams = [name for name in recording if name in (*COLUMN_DIMS, "target_onset")]
+    wide = recording.drop_vars(streams).isel(time=slice(factor - 1, None, factor))
     n_bins = wide.sizes["time"]
-    for name in set(recording) & {*COLUMN_DIMS, "target_onset"}:
-        parts = recording[name].values[: n_bins * factor].reshape(n_bins, factor, *recording[name].shape[1:])
-        if name == "spikes":
-            joined = parts.sum(axis=1)
-        elif name == "target_onset":
-            joined = parts.max(axis=1)
+    for name in streams:
+        if name in ("spikes", "target_onset"):
+            values = recording[name].values
+            parts = values[: n_bins * factor].reshape(n_bins, factor, *values.shape[1:])
+            joined = parts.sum(axis=1) if name == "spikes" else parts.max(axis=1)
         else:
-            latest = factor - 1 - np.isfinite(parts)[:, ::-1].argmax(axis=1, keepdims=True)
-            joined = np.take_along_axis(parts, latest, axis=1)[:, 0]
-        wide[name] = wide[name].copy(data=joined)
-    return wide
+            bins, rows = _latest(*held_rows(recording[name][: n_bins * factor]), factor)
+            joined = padded(bins, rows, n_bins) if name == "fields" else rows
+        wide[name] = recording[name].dims, joined, recording[name].attrs
+    return wide.assign_attrs(bin_width=width)
+
+
+def _latest(bins: np.ndarray, rows: np.ndarray, factor: int) -> tuple[np.ndarray, np.ndarray]:
+    """The wide bins that hold any of the rows, and each column's latest value there."""
+    wide, firsts, places = np.unique(bins // factor, return_index=True, return_inverse=True)
+    if len(wide) == len(bins):
+        return wide, rows
+    latest, ranks = rows[firsts], np.arange(len(bins)) - firsts[places]
+    for rank in range(1, ranks.max() + 1):
+        later = np.flatnonzero(ranks == rank)
+        for some in np.array_split(later, 1 + len(later) * rows.shape[1] // BLOCK_VALUES):
+            latest[places[some]] = np.where(np.isfinite(rows[some]), rows[some], latest[places[some]])
+    return wide, latest

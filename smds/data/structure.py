@@ -2,18 +2,19 @@
 
 import json
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from smds.data.refusals import DataError
+from smds.observations.padded import BLOCK_VALUES, held_rows
 
 COLUMN_DIMS = {"spikes": "unit", "fields": "feature", "behavior": "behavior_dim"}
 
 
-def labelled_columns(name: str, values: np.ndarray, labels: Sequence[str]) -> xr.DataArray:
+def labelled_columns(name: str, values: Any, labels: Sequence[str]) -> xr.DataArray:
     """Spikes, fields or behavior as (time, column). A repeated label gets a number."""
     seen: Counter[str] = Counter()
     unique = []
@@ -24,7 +25,7 @@ def labelled_columns(name: str, values: np.ndarray, labels: Sequence[str]) -> xr
     return xr.DataArray(values, {dim: np.array(unique, str)}, ("time", dim), name)
 
 
-def labelled_fields(values: np.ndarray, channels: Sequence[str], bands: Sequence[str]) -> xr.DataArray:
+def labelled_fields(values: Any, channels: Sequence[str], bands: Sequence[str]) -> xr.DataArray:
     """Fields, given the channel and the band of each feature."""
     labels = [f"{channel}:{band}" if band else channel for channel, band in zip(channels, bands, strict=True)]
     return labelled_columns("fields", values, labels).assign_coords(
@@ -71,7 +72,7 @@ def with_origin(recording: xr.Dataset, source: str, settings: dict[str, Any]) ->
     return recording.assign_attrs(source=recording.attrs.get("source", source), settings=json.dumps(given))
 
 
-def check_recording(recording: xr.Dataset) -> None:
+def check_layout(recording: xr.Dataset) -> None:
     width = recording.attrs.get("bin_width")
     if "time" not in recording.coords or not (
         isinstance(width, float | np.number) and 0 < float(width) < np.inf
@@ -80,22 +81,32 @@ def check_recording(recording: xr.Dataset) -> None:
     for name, dim in COLUMN_DIMS.items():
         if name in recording and recording[name].dims != ("time", dim):
             raise DataError(f"{name} has the dimensions {recording[name].dims}. Make them (time, {dim}).")
-    if not any(
-        name in recording and np.isfinite(recording[name].values).any() for name in ("spikes", "fields")
-    ):
+
+
+def check_recording(recording: xr.Dataset) -> None:
+    check_layout(recording)
+    streams = (held_rows(recording[name])[1] for name in ("spikes", "fields") if name in recording)
+    if not any(np.isfinite(block).any() for rows in streams for _, block in in_blocks(rows)):
         raise DataError(
             "There are no spikes and no usable field potentials. Give a file with units or LFP, "
             "and check the settings that choose from them."
         )
     if "spikes" in recording:
-        _check_counts(recording["spikes"].values)
+        for first, block in in_blocks(recording["spikes"].values):
+            _check_counts(block, first)
 
 
-def _check_counts(counts: np.ndarray) -> None:
+def in_blocks(rows: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    """Each with the number of its first row. What is worked out from a block takes little memory."""
+    step = max(1, BLOCK_VALUES // max(1, rows.shape[1]))
+    return ((first, rows[first : first + step]) for first in range(0, len(rows), step))
+
+
+def _check_counts(counts: np.ndarray, first_bin: int) -> None:
     wrong = (counts < 0) | (np.floor(counts) < counts) | np.isinf(counts)
     if wrong.any():
         row, column = np.unravel_index(wrong.argmax(), wrong.shape)
         raise DataError(
-            f"spikes holds {counts[row, column]:g} in bin {row}, column {column}. Give whole counts of 0 or "
-            "more, with NaN where missing, and not rates, smoothed spikes or spike times."
+            f"spikes holds {counts[row, column]:g} in bin {first_bin + row}, column {column}. Give whole "
+            "counts of 0 or more, with NaN where missing, and not rates, smoothed spikes or spike times."
         )

@@ -4,6 +4,7 @@ xarray indexes them lazily, as it does the arrays of an open file. They are padd
 their values are asked for whole or assigned to.
 """
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,25 @@ import xarray as xr
 from xarray.core import indexing
 
 PLAIN_BYTES = 2**28  # up to this size, the padded form is an ordinary array
+BLOCK_VALUES = 2**21  # that are worked on at once
 
 
 def padded(bins: np.ndarray, rows: np.ndarray, n_bins: int) -> Any:
     """The data of a (time, feature) variable that has `rows` in the rising `bins`, and NaN in the others."""
     lazy = _Padded(bins, rows, n_bins)
     return lazy if lazy.size * rows.itemsize > PLAIN_BYTES else lazy.get_duck_array()
+
+
+def from_blocks(blocks: Iterable[np.ndarray]) -> Any:
+    """The same from one or more padded blocks of successive bins, of which only the samples are kept."""
+    bins, held, n_bins = [], bytearray(), 0  # it grows in place, where joining arrays would hold all twice
+    for block in blocks:
+        sampled = sampled_rows(block)
+        bins.append(n_bins + sampled)
+        held += block[sampled].tobytes()
+        n_bins += len(block)
+    every = np.concatenate(bins)
+    return padded(every, np.frombuffer(held, block.dtype).reshape(len(every), block.shape[1]), n_bins)
 
 
 def stored_rows(array: xr.DataArray) -> tuple[np.ndarray, np.ndarray] | None:
@@ -26,6 +40,11 @@ def stored_rows(array: xr.DataArray) -> tuple[np.ndarray, np.ndarray] | None:
     """
     data = array.variable._data
     return (data.bins, data.array) if isinstance(data, _Padded) and data.bins is not None else None
+
+
+def held_rows(array: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
+    """The stored rows or, of an ordinary array, every bin and its row."""
+    return stored_rows(array) or (np.arange(len(array)), array.values)
 
 
 class _Padded(indexing.ExplicitlyIndexedNDArrayMixin):
@@ -97,7 +116,7 @@ def sampled_rows(rows: np.ndarray) -> np.ndarray:
     """The indices of the rows that are not all NaN. Only those that begin with NaN are looked through."""
     sampled = ~np.isnan(rows[:, :1]).all(axis=1)
     doubtful = np.flatnonzero(~sampled)
-    for some in np.array_split(doubtful, 1 + len(doubtful) * rows.shape[1] // 2**20):
+    for some in np.array_split(doubtful, 1 + len(doubtful) * rows.shape[1] // BLOCK_VALUES):
         sampled[some] = ~np.isnan(rows[some]).all(axis=1)
     return np.flatnonzero(sampled)
 

@@ -5,6 +5,7 @@ result does not depend on where the blocks end.
 """
 
 import warnings
+from collections.abc import Iterator
 
 import numpy as np
 from tqdm import tqdm
@@ -53,18 +54,17 @@ def band_power(
     settings: FeatureSettings,
     block_values: int = BLOCK_VALUES,
     hum: HumMeter | None = None,
-) -> np.ndarray:
-    """Power density in dB, as (time, channel, band), of the windows that close just before `ends`.
+) -> Iterator[tuple[int, np.ndarray]]:
+    """For each window that closes just before one of `ends`, its place and its (channel, band) density in dB.
 
-    A window is NaN if it is incomplete, spans a break, holds a value that is not finite, or is flat.
+    One that is incomplete or spans a break is left out. A channel that is flat or not finite in it is NaN.
     """
     if settings.reference == "common_average" and len(columns) < 2:
         raise DataError("A common average of one channel leaves nothing. Set reference to 'none'.")
     length = _window_length(signal, settings)
     stops, whole = _locate_windows(signal, ends, length)
-    power = np.full((len(ends), len(columns), len(bands)), np.nan)
     if not whole.size:
-        return power
+        return
     refuse_if_too_large(
         32 * length * len(signal.labels), f"A window of {length:,} samples", "Shorten the window."
     )
@@ -81,10 +81,9 @@ def band_power(
         samples = notch.filtered(start, stored) if notch else stored.astype(float)
         for window in windows:
             stop = stops[window] - start
-            power[window] = estimator.decibels(samples[stop - length : stop], stored[stop - length : stop])
+            yield window, estimator.decibels(samples[stop - length : stop], stored[stop - length : stop])
         if hum:
             hum.look_up_to(stops[windows[-1]])
-    return power
 
 
 def _window_length(signal: Signal, settings: FeatureSettings) -> int:

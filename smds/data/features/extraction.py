@@ -17,7 +17,8 @@ from smds.data.features.mains import HumMeter
 from smds.data.features.resampling import behavior_at
 from smds.data.raw import RawData, Signal
 from smds.data.refusals import DataError, refuse_if_too_large
-from smds.data.structure import labelled_columns, labelled_fields, make_recording
+from smds.data.structure import in_blocks, labelled_columns, labelled_fields, make_recording
+from smds.observations.padded import padded, sampled_rows
 
 Dropped = list[dict[str, str]]  # each channel that gave no feature, and why
 
@@ -43,7 +44,7 @@ def extract_features(raw_data: RawData, settings: FeatureSettings) -> xr.Dataset
 def add_features(recording: xr.Dataset, raw_data: RawData, settings: FeatureSettings) -> xr.Dataset:
     """With fields and behaviour on the bins that a recording has already."""
     grid = Grid.from_ends(recording["time"].values, recording.attrs["bin_width"])
-    _check_memory(grid.size, raw_data, settings, f"{grid.size:,} bins")
+    _check_memory(grid.size, grid.width, raw_data, settings, f"{grid.size:,} bins")
     variables, dropped = _sampled(raw_data, grid, settings)
     return recording.assign({variable.name: variable for variable in variables}).assign_attrs(
         {"dropped_channels": json.dumps(dropped)} if raw_data.lfp else {},
@@ -101,20 +102,23 @@ def _grid(raw_data: RawData, settings: FeatureSettings) -> Grid:
     what = f"{n_bins:,.0f} bins of {width:g} s ({described})"
     if n_bins > MOST_BINS or max(abs(start), abs(stop)) / width > 2**50:
         raise DataError(f"{what} are beyond the limit of {MOST_BINS:,}. {_CHECK_CLOCKS}")
-    _check_memory(n_bins, raw_data, settings, what)
+    _check_memory(n_bins, width, raw_data, settings, what)
     if max(starts) > min(stops):
         warnings.warn(f"The streams never run together ({described}). Check their clocks.", stacklevel=2)
     return Grid.covering(start, stop, width)
 
 
-def _check_memory(n_bins: float, raw_data: RawData, settings: FeatureSettings, what: str) -> None:
+def _check_memory(
+    n_bins: float, width: float, raw_data: RawData, settings: FeatureSettings, what: str
+) -> None:
     n_channels = sum(len(signal.labels) for signal in raw_data.lfp)
     n_features = min(n_channels, len(settings.channels or ()) or n_channels) * len(
         settings.bands or DEFAULT_BANDS
     )
+    per_bin = n_features and n_features / settings.bins_per_step(width)
     n_behaviors = sum(len(signal.labels) for signal in raw_data.behavior)
     refuse_if_too_large(
-        n_bins * (64 + 12 * len(raw_data.spikes.trains) + 14 * n_features + 48 * n_behaviors),
+        n_bins * (64 + 12 * len(raw_data.spikes.trains) + 10 * per_bin + 48 * n_behaviors),
         what,
         f"{_CHECK_CLOCKS} The settings units and channels keep fewer of those.",
     )
@@ -135,27 +139,43 @@ def _told_apart(signals: list[Signal]) -> list[Signal]:
 def _fields(signals: list[Signal], grid: Grid, settings: FeatureSettings) -> tuple[xr.DataArray, Dropped]:
     """Band power by series, channel and band."""
     positions("channels", settings.channels, [label for signal in signals for label in signal.labels])
-    stepped = grid.end_numbers % settings.bins_per_step(grid.width) == 0
-    parts, channels, bands, dropped = [], [], [], []
-    for signal in signals:
-        columns = [at for at, label in enumerate(signal.labels) if label in (settings.channels or [label])]
-        if not columns:
-            continue
-        usable = usable_bands(signal, settings)
-        due = stepped & ~grid.touching(signal.invalid, settings.window)
-        hum = HumMeter(signal, columns, grid.ends[due], settings)
-        power = band_power(signal, columns, list(usable.values()), grid.ends[due], settings, hum=hum)
+    stepped = np.flatnonzero(grid.end_numbers % settings.bins_per_step(grid.width) == 0)
+    plans = [
+        (signal, columns, usable_bands(signal, settings))
+        for signal in signals
+        if (
+            columns := [
+                at for at, label in enumerate(signal.labels) if label in (settings.channels or [label])
+            ]
+        )
+    ]
+    rows = np.full((len(stepped), sum(len(columns) * len(usable) for _, columns, usable in plans)), np.nan)
+    kept: list[bool] = []
+    channels, bands, dropped = [], [], []
+    for signal, columns, usable in plans:
+        due = np.flatnonzero(~grid.touching(signal.invalid, settings.window)[stepped])
+        ends, alive = grid.ends[stepped[due]], np.zeros(len(columns), bool)
+        hum = HumMeter(signal, columns, ends, settings)
+        for window, power in band_power(signal, columns, list(usable.values()), ends, settings, hum=hum):
+            rows[due[window], len(kept) : len(kept) + power.size] = power.ravel()
+            alive |= np.isfinite(power).any(axis=1)
         hum.warn(usable)
-        alive, labels = np.isfinite(power).any(axis=(0, 2)), np.array(signal.labels)[columns]
+        labels = np.array(signal.labels)[columns]
         dropped += _drop(signal, labels[~alive].tolist(), settings)
-        parts.append((due, power[:, alive].reshape(len(power), alive.sum() * len(usable))))
+        kept += alive.repeat(len(usable)).tolist()
         channels += labels[alive].repeat(len(usable)).tolist()
         bands += list(usable) * alive.sum()
-    values, first = np.full((grid.size, len(channels)), np.nan), 0
-    for due, power in parts:
-        values[due, first : first + power.shape[1]] = power
-        first += power.shape[1]
+    sampled = sampled_rows(rows)
+    values = padded(stepped[sampled], _packed(rows, sampled, np.flatnonzero(kept)), grid.size)
     return labelled_fields(values, channels, bands).assign_attrs(units="dB"), dropped
+
+
+def _packed(values: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Those rows and columns, moved to the front of the array's own memory, as a copy may not fit."""
+    packed = values.reshape(-1)[: len(rows) * len(columns)].reshape(len(rows), len(columns))
+    for first, block in in_blocks(packed):
+        block[:] = values[rows[first : first + len(block)]].take(columns, axis=1)
+    return packed
 
 
 def _drop(signal: Signal, channels: list[str], settings: FeatureSettings) -> Dropped:

@@ -15,7 +15,8 @@ from smds.data.contents import Contents, Request, Role, Series
 from smds.data.feature_settings import LONGEST
 from smds.data.raw import Signal
 from smds.data.refusals import DataError, parsing, refuse_if_too_large
-from smds.data.structure import column_labels, labelled_columns, labelled_fields, make_recording
+from smds.data.structure import column_labels, in_blocks, labelled_columns, labelled_fields, make_recording
+from smds.observations.padded import from_blocks
 
 _ABOUT = ("time", "bin_width", "synthetic")  # what describes the other arrays
 
@@ -142,20 +143,21 @@ def _recording(arrays: Arrays, names: Names, bin_width: float | None) -> xr.Data
             f"There is no array 'spikes' or 'fields'. The file has: {listing(stored)}. "
             "Rename one, or name it with --spikes or --lfp."
         )
-    matrices = {path: _matrix(path, load(path)) for path in (spikes, fields, *behaviors) if path}
+    matrices = {path: _stored_matrix(path, load(path)) for path in (spikes, fields, *behaviors) if path}
     n_bins = _common_length(matrices)
 
     variables = []
     if spikes:
-        variables.append(labelled_columns("spikes", matrices[spikes], _numbers(matrices[spikes])))
+        variables.append(labelled_columns("spikes", _floats(matrices[spikes]), _numbers(matrices[spikes])))
     if fields:
         channels = _numbers(matrices[fields])
-        variables.append(labelled_fields(_finite(fields, matrices[fields]), channels, [""] * len(channels)))
+        variables.append(
+            labelled_fields(from_blocks(_finite(fields, matrices[fields])), channels, [""] * len(channels))
+        )
     if behaviors:
         labels = [each for b in behaviors for each in column_labels(Path(b).name, matrices[b].shape[1])]
-        variables.append(
-            labelled_columns("behavior", np.hstack([_finite(b, matrices[b]) for b in behaviors]), labels)
-        )
+        values = np.hstack([np.vstack(list(_finite(b, matrices[b]))) for b in behaviors])
+        variables.append(labelled_columns("behavior", values, labels))
     times, stored_width, synthetic = (
         _beside(arrays, name, next(iter(matrices)), n_bins if name == "time" else 1) for name in _ABOUT
     )
@@ -164,7 +166,16 @@ def _recording(arrays: Arrays, names: Names, bin_width: float | None) -> xr.Data
 
 
 def _matrix(name: str, value: Any) -> np.ndarray:
-    """As float (time, column). A vector is one column, whichever way it lies."""
+    return _floats(_stored_matrix(name, value))
+
+
+def _floats(values: np.ndarray) -> np.ndarray:
+    with np.errstate(invalid="ignore"):  # a signalling NaN is just a NaN
+        return np.ascontiguousarray(values, dtype=float)
+
+
+def _stored_matrix(name: str, value: Any) -> np.ndarray:
+    """As (time, column). A vector is one column, whichever way it lies."""
     if getattr(value, "dtype", np.dtype(object)).kind not in "biuf" or value.ndim > 2 or 0 in value.shape:
         raise DataError(
             f"{name} is not a filled matrix of numbers (its shape is {np.shape(value)}). "
@@ -178,9 +189,7 @@ def _matrix(name: str, value: Any) -> np.ndarray:
             value = value.tocsc()
             value.check_format()  # a damaged index would be written out of bounds
             value = value.toarray()
-    with np.errstate(invalid="ignore"):  # a signalling NaN is just a NaN
-        values = np.ascontiguousarray(value, dtype=float)
-    return values.reshape(-1, 1) if values.ndim < 2 or len(values) == 1 else values
+    return value.reshape(-1, 1) if value.ndim < 2 or len(value) == 1 else value
 
 
 def _common_length(matrices: dict[str, np.ndarray]) -> int:
@@ -199,11 +208,16 @@ def _numbers(values: np.ndarray) -> list[str]:
     return [str(column) for column in range(values.shape[1])]
 
 
-def _finite(name: str, values: np.ndarray) -> np.ndarray:
-    infinite = np.isinf(values)
-    if infinite.any():
-        warnings.warn(f"{infinite.sum()} infinite values of {name} are taken as missing.", stacklevel=2)
-    return np.where(infinite, np.nan, values)
+def _finite(name: str, values: np.ndarray) -> Iterator[np.ndarray]:
+    """Blocks of floats, with NaN in place of an infinity."""
+    n_infinite = 0
+    for _, stored in in_blocks(values):
+        block = _floats(stored)
+        infinite = np.isinf(block)
+        n_infinite += infinite.sum()
+        yield np.where(infinite, np.nan, block)
+    if n_infinite:
+        warnings.warn(f"{n_infinite} infinite values of {name} are taken as missing.", stacklevel=2)
 
 
 def _bins(

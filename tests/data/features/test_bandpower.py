@@ -16,7 +16,10 @@ def power(data, rate=1000.0, clock=None, block_values=2**24, **settings):
     signal = Signal("lfp", data, clock or SteadyClock(0.0, rate, len(data)), labels)
     chosen = FeatureSettings(**settings)
     bands = list(usable_bands(signal, chosen).values())
-    return band_power(signal, list(range(len(labels))), bands, ENDS, chosen, block_values)
+    powers = np.full((len(ENDS), len(labels), len(bands)), np.nan)
+    for window, values in band_power(signal, list(range(len(labels))), bands, ENDS, chosen, block_values):
+        powers[window] = values
+    return powers
 
 
 @pytest.mark.parametrize("reference", ["none", "common_average"])
