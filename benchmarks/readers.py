@@ -1,4 +1,4 @@
-"""Time and peak memory of reading one minute from a synthetic session, and from one ten times as long.
+"""CPU time and peak memory of reading one minute from a synthetic session, and from one ten times as long.
 
     python benchmarks/readers.py [--hours 1]
 
@@ -29,10 +29,10 @@ FIRST = (START - 10) * RATE
 READ = """
 import json, re, sys, time, warnings, neo, pynwb, remfile, scipy.signal, smds.data.recording
 warnings.simplefilter("ignore")
-started = time.perf_counter()
+started = time.process_time()
 sizes = smds.read_recording(**json.loads(sys.argv[1])).sizes
 peak = int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) / 1024
-print(f"{time.perf_counter() - started:6.1f} s {peak:6.0f} MiB   {dict(sizes)}", end="")
+print(f"{time.process_time() - started:6.1f} s {peak:6.0f} MiB   {dict(sizes)}", end="")
 """
 
 
@@ -80,10 +80,11 @@ def replace_dataset(group: h5py.Group, name: str, **options: object) -> h5py.Dat
 class Ranges(BaseHTTPRequestHandler):
     """The tests' server holds a whole file in memory."""
 
-    file, sent = Path(), 0
+    file, sent, requests = Path(), 0, 0
 
     def do_GET(self) -> None:
         first, last = map(int, self.headers["Range"].removeprefix("bytes=").split("-"))
+        Ranges.requests += 1
         self.send_response(206)
         self.send_header("Content-Range", f"bytes {first}-{last}/{self.file.stat().st_size}")
         self.send_header("Content-Length", str(last + 1 - first))
@@ -97,7 +98,7 @@ class Ranges(BaseHTTPRequestHandler):
 
 
 def measure(folder: Path, url: str) -> None:
-    Ranges.file, Ranges.sent = folder / "a.nwb", 0
+    Ranges.file, Ranges.sent, Ranges.requests = folder / "a.nwb", 0, 0
     for name, arguments in {
         "SpikeGLX": {"path": f"{folder}/raw"},
         "SpikeGLX, notch": {"path": f"{folder}/raw", "notch": 50},
@@ -110,7 +111,9 @@ def measure(folder: Path, url: str) -> None:
         print(f"  {name:<20}", end="", flush=True)
         stretch = json.dumps(arguments | {"start": START, "stop": STOP})
         subprocess.run([sys.executable, "-c", READ, stretch], check=True)
-        print(f"; {Ranges.sent / 1e6:.0f} MB travelled" if arguments["path"] == url else "")
+        print(
+            f"; {Ranges.sent / 1e6:.0f} MB in {Ranges.requests} requests" if arguments["path"] == url else ""
+        )
 
 
 def main() -> None:

@@ -3,6 +3,7 @@
 import codecs
 import os
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,39 +18,70 @@ _MARKS = {
 }
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 LARGEST = 10_000_000  # bytes
+_BLOCK = 2**16  # characters
 
 
-def read_text(path: str | os.PathLike[str], largest: int = LARGEST) -> str:
-    """The text of a UTF-8, UTF-16 or UTF-32 file, with no byte-order mark and with "\\n" line ends."""
-    file = Path(path)
-    if not file.is_file():
-        raise ValueError(f"There is no file {path}. Check the path.")
-    size = file.stat().st_size
-    with file.open("rb") as stream:
-        content = stream.read(size if size <= largest else 8)
-    if content.startswith(_WORKBOOKS):
-        raise ValueError(f"{path} is a workbook or an archive, not text. Save it as 'CSV UTF-8'.")
-    if size > largest:
-        raise ValueError(f"{path} is too large to be a table or a config. Check the path.")
-    encoding = _encoding(content)
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError as error:
-        # Legacy code pages cannot be told apart, and a wrong guess would change a name silently.
-        line = content[: error.start].decode(encoding).count("\n") + 1
-        raise ValueError(
-            f"{path}, line {line}: the byte {content[error.start]:#04x} is not {encoding.upper()} text. "
+class Text:
+    """A UTF-8, UTF-16 or UTF-32 file, in blocks of whole lines that end in "\\n", with no byte-order mark."""
+
+    def __init__(self, path: str | os.PathLike[str], largest: float = LARGEST) -> None:
+        self.path, file = path, Path(path)
+        if not file.is_file():
+            raise ValueError(f"There is no file {path}. Check the path.")
+        with file.open("rb") as stream:
+            head = stream.read(2**16)
+        if head.startswith(_WORKBOOKS):
+            raise ValueError(f"{path} is a workbook or an archive, not text. Save it as 'CSV UTF-8'.")
+        if file.stat().st_size > largest:
+            raise ValueError(f"{path} is too large to be a table or a config. Check the path.")
+        self._encoding = _encoding(head)
+
+    def blocks(self) -> Iterator[tuple[int, str]]:
+        """Each with its place, from which `block` reads it again."""
+        place = 0
+        while (read := self.block(place))[0]:
+            yield place, read[0]
+            place = read[1]
+
+    def block(self, place: int) -> tuple[str, int]:
+        """The text from there, and the place of the next. It does not end within quotation marks."""
+        try:
+            with Path(self.path).open(encoding=self._encoding, newline="") as stream:
+                stream.seek(place)
+                parts = [stream.read(_BLOCK) + stream.readline()]
+                n_quotes = parts[0].count('"')
+                while n_quotes % 2 and (line := stream.readline()):
+                    parts.append(line)
+                    n_quotes += line.count('"')
+                text, following = "".join(parts), stream.tell()
+        except UnicodeDecodeError as error:
+            raise self._undecodable() from error
+        if "\0" in text:
+            raise ValueError(
+                f"{self.path} is not a text file. Check the path, or save it with the encoding UTF-8."
+            )
+        text = text.replace("\ufeff", "").removesuffix("\x1a").replace("\r\n", "\n")
+        return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text, following
+
+    def _undecodable(self) -> ValueError:
+        """Legacy code pages cannot be told apart, and a wrong guess would change a name silently."""
+        content, place = Path(self.path).read_bytes(), f"{self.path}: a byte"
+        try:
+            content.decode(self._encoding)
+        except UnicodeDecodeError as error:
+            line = content[: error.start].decode(self._encoding).count("\n") + 1
+            place = f"{self.path}, line {line}: the byte {content[error.start]:#04x}"
+        return ValueError(
+            f"{place} is not {self._encoding.upper()} text. "
             "Save the file with the encoding UTF-8 (in a spreadsheet, 'CSV UTF-8')."
-        ) from error
-    if "\0" in text:
-        raise ValueError(f"{path} is not a text file. Check the path, or save it with the encoding UTF-8.")
-    return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "").removesuffix("\x1a"))
+        )
 
 
 def read_yaml(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The mapping in a YAML or JSON file. 1e-3 is a number, 007 is text, and no key may come twice."""
     try:
-        content = yaml.load(read_text(path).replace("\xa0", " "), _Loader)
+        text = "".join(block for _, block in Text(path).blocks())
+        content = yaml.load(text.replace("\xa0", " "), _Loader)
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         place = f"{path}, line {mark.line + 1}" if mark else path

@@ -8,7 +8,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from smds.data.refusals import DataError
-from smds.data.text import LARGEST, read_text
+from smds.data.text import LARGEST, Text
 
 _DELIMITERS = ",\t;|"
 _DEEPEST_HEADER = 10_000  # lines
@@ -16,27 +16,41 @@ _DEEPEST_HEADER = 10_000  # lines
 
 class TypedTable(NamedTuple):
     header: list[str]  # in lower case
-    lines: Iterator[tuple[int, list[str]]]  # each line's number and cells, parsed as they are taken
     delimiter: str
     titles: list[str]  # the header as it was typed
+    text: Text
+    header_line: int
+
+    @property
+    def lines(self) -> Iterator[tuple[int, list[str]]]:
+        """Each line's number and cells, parsed as they are taken."""
+        return self.rows_of("".join(block for _, block in self.text.blocks()), 0)
+
+    def rows_of(self, block: str, lines_above: int) -> Iterator[tuple[int, list[str]]]:
+        """The same for one block of the text."""
+        above = max(lines_above, self.header_line)
+        lines = islice(_lines(block), above - lines_above, None)
+        for line, cells in _rows(lines, self.delimiter, self.text.path):
+            if _is_data(cells, self.header):
+                yield above + line, cells
 
 
 def read_typed_table(
-    path: str | os.PathLike[str], is_header: Callable[[Iterable[str]], bool], largest: int = LARGEST
+    path: str | os.PathLike[str], is_header: Callable[[Iterable[str]], bool], largest: float = LARGEST
 ) -> TypedTable | None:
     """The table under the first line whose cells, in lower case, are a header; None if there is none."""
-    lines = (match[0] for match in re.finditer(r".*\n|.+", read_text(path, largest)))
-    for above, line in enumerate(islice(lines, _DEEPEST_HEADER), start=1):
+    text = Text(path, largest)
+    lines = (line for _, block in text.blocks() for line in _lines(block))
+    for number, line in enumerate(islice(lines, _DEEPEST_HEADER), start=1):
         for delimiter in _DELIMITERS:
             _, titles = next(_rows([line], delimiter, path))
             if is_header(header := _headings(titles)):
-                body = (
-                    (above + n, cells)
-                    for n, cells in _rows(lines, delimiter, path)
-                    if _is_data(cells, header)
-                )
-                return TypedTable(header, body, delimiter, titles)
+                return TypedTable(header, delimiter, titles, text, number)
     return None
+
+
+def _lines(text: str) -> Iterator[str]:
+    return (match[0] for match in re.finditer(r".*\n|.+", text))
 
 
 def _rows(

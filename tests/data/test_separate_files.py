@@ -104,7 +104,7 @@ def test_bins_that_exist_take_streams_from_other_files(tmp_path, suffix):
     ],
 )
 def test_a_table_of_behaviour_however_it_was_saved(tmp_path, text, encoding, monkeypatch):
-    monkeypatch.setattr("smds.data.readers.behavior_table._BLOCK", 2)
+    monkeypatch.setattr("smds.data.text._BLOCK", 2)
     behavior = with_table(tmp_path, text, encoding)["behavior"][:-1]
     assert list(behavior["behavior_dim"].values) == ["speed", "x"]
     assert_allclose(behavior, np.column_stack([10 * behavior["time"], 1000.5 + behavior["time"]]))
@@ -115,6 +115,40 @@ def test_columns_are_chosen_by_name_and_blank_cells_are_missing(tmp_path):
     behavior = with_table(tmp_path, text, behavior=["th", "speed"], bin_width=0.5)["behavior"]
     assert list(behavior["behavior_dim"].values) == ["th", "Speed"]
     assert_array_equal(behavior[:4, 1], [np.nan, np.nan, 3, 4])
+
+
+@pytest.mark.parametrize(("encoding", "end"), [("utf-8", "\n"), ("utf-16", "\r\n"), ("utf-16-be", "\r")])
+def test_only_the_stretch_of_a_long_table_is_parsed(tmp_path, monkeypatch, encoding, end):
+    for name, value in {
+        "text._BLOCK": 300,
+        "features.clocks._FEW_STAMPS": 0,
+        "features.clocks._RATE_SAMPLES": 20,
+    }.items():
+        monkeypatch.setattr(f"smds.data.{name}", value)
+    lines = [f"{row / 10 - 200:.1f},{row},,a" for row in range(4000)]
+    lines[3000] = '100.0,oops,7,"two\nlines"'
+    lines[1000:1000] = "", "# a pause", "time,row,late,note", ",,,"
+    text = "\n".join(["Rat 7", "time,row,late,note", *lines]).replace("\n", end)
+    behavior = with_table(tmp_path, text, encoding, start=0, stop=2)["behavior"]
+    assert list(behavior["behavior_dim"].values) == ["row", "late"]
+    assert_allclose(behavior[:, 0], 2000 + 10 * behavior["time"])
+    with pytest.raises(ValueError, match=r"a\.csv: Line 3008, row: 'oops'"):
+        with_table(tmp_path, text, encoding)
+
+
+def test_a_date_does_not_decide_the_decimal_mark(tmp_path):
+    text = "time (ms);day;x\n0;01.02.2020;1,125\n1000;01.02.2020;1,125\n2000;01.02.2020;1,5\n"
+    assert with_table(tmp_path, text)["behavior"][0] == 1.125
+
+
+def test_a_note_of_the_time_of_day_is_no_header(tmp_path):
+    assert with_table(tmp_path, "Date,2020-02-01\nTime,14:32:07\n" + TABLE).sizes["behavior_dim"] == 2
+
+
+def test_a_column_that_is_headed_like_a_second_clock_can_be_named(tmp_path):
+    text = "time,T,x\n0,37,0\n1,37,0\n2,37,0\n"
+    assert list(with_table(tmp_path, text)["behavior_dim"].values) == ["x"]
+    assert with_table(tmp_path, text, behavior="T")["behavior"][0] == 37
 
 
 @pytest.mark.parametrize(
@@ -128,6 +162,7 @@ def test_columns_are_chosen_by_name_and_blank_cells_are_missing(tmp_path):
         ("time,speed\n0,1\n,2\n", "Line 3, time: '' is not a time"),
         ("time,speed\n0,5,1,5\n", "Line 2 has more cells"),
         ("time;speed\n0;1.234\n1;2\n", "decimals or thousands"),
+        ("time;x;speed\n0;1;1,234\n1;1;2,345\n", "decimals or thousands"),
         ("time,speed\n0,1\n2,1\n1,1\n", "go from 2 to 1 s"),
         ("time,speed\n0,1\n1000,1\n2000,1\n", r"may be milliseconds.*'time \(ms\)'"),
     ],

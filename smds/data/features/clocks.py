@@ -3,6 +3,8 @@
 import copy
 from abc import ABC, abstractmethod
 from bisect import bisect_left
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,7 @@ ALWAYS: Span = (-np.inf, np.inf)
 GAP = 2.5  # sampling periods: a longer step is a break, while one lost sample is not
 _RATE_SAMPLES = 10_000
 _FEW_STAMPS = 2**16  # up to here, reading them all is quicker than a search
+_N_PROBES = 9  # spread over stamps that are not all read, to notice a clock that begins again
 _TIE = 1e-3  # of a period: a sample this near to a time counts as taken at it
 
 
@@ -87,6 +90,7 @@ class StampedClock(Clock):
         self.n_samples, self._name = int(np.prod(np.shape(timestamps))), name
         self._first, stop = 0, self.n_samples
         if self.n_samples > _FEW_STAMPS and within != ALWAYS and self.n_samples == timestamps.shape[0]:
+            _check_order(timestamps, name)
             self._first, stop = (_search(timestamps, time) for time in within)
             self._first, stop = max(0, self._first - _RATE_SAMPLES), min(self.n_samples, stop + _RATE_SAMPLES)
         self._times = self._read(timestamps, self._first, stop)
@@ -133,26 +137,41 @@ class StampedClock(Clock):
 
 
 def _search(timestamps: Any, time: float) -> int:
-    """About where `time` lies among stamps that stay on disk. The median passes over a lost one."""
-    places = range(timestamps.shape[0] - 4)
-    return bisect_left(places, time, key=lambda at: np.median(np.nan_to_num(timestamps[at : at + 5])))
+    """About where `time` lies among stamps that stay on disk."""
+    return bisect_left(range(timestamps.shape[0] - 4), time, key=partial(_near, timestamps))
+
+
+def _near(timestamps: Any, index: int) -> float:
+    """The median passes over a lost stamp."""
+    return float(np.median(np.nan_to_num(timestamps[index : index + 5])))
+
+
+def _check_order(timestamps: Any, name: str) -> None:
+    places = np.linspace(0, timestamps.shape[0] - 5, _N_PROBES, dtype=int)
+    for (first, before), (last, after) in pairwise((at, _near(timestamps, at)) for at in places):
+        if after < before:
+            raise DataError(
+                f"The timestamps of {name} go from {before:.9g} to {after:.9g} s between samples {first} "
+                f"and {last}. Export it with finite timestamps that rise."
+            )
 
 
 def _repaired(times: np.ndarray) -> np.ndarray:
     """Fill in isolated timestamps that a recording system left zero or not finite."""
     if len(times) < 4:
         return times
-    lost = np.flatnonzero(~np.isfinite(times) | (times == 0))
-    for index in lost[~np.isin(lost - 1, lost) & ~np.isin(lost + 1, lost)]:
-        if index == 0:
-            guess = 2 * times[1] - times[2]
-            is_true_zero = times[0] == 0 and 0 < times[1] < 1000 * (times[2] - times[1])
-        elif index == len(times) - 1:
-            guess = 2 * times[-2] - times[-3]
-            is_true_zero = times[-1] == 0 and times[-2] < 0
-        else:
-            guess = (times[index - 1] + times[index + 1]) / 2
-            is_true_zero = times[index] == 0 and times[index - 1] < 0 < times[index + 1]
-        if not is_true_zero:
-            times[index] = guess
+    is_lost = ~np.isfinite(times) | (times == 0)
+    early = np.unique(times[:8][~is_lost[:8]])
+    if times[0] == 0 and len(early) > 1 and 0 < early[0] < 1000 * (early[1] - early[0]):
+        is_lost[0] = False  # the clock begins at 0
+    lost, last = np.flatnonzero(is_lost), len(times) - 1
+    isolated = lost[~np.isin(lost - 1, lost) & ~np.isin(lost + 1, lost)]
+    for index in isolated[(isolated > 0) & (isolated < last)]:
+        if not (times[index] == 0 and times[index - 1] <= 0 < times[index + 1]):
+            times[index] = (times[index - 1] + times[index + 1]) / 2
+    # The ends come last, as each is worked out from two neighbours.
+    if 0 in isolated:
+        times[0] = 2 * times[1] - times[2]
+    if last in isolated and not (times[-1] == 0 and times[-2] < 0):
+        times[-1] = 2 * times[-2] - times[-3]
     return times

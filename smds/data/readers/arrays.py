@@ -55,7 +55,7 @@ def array_contents(arrays: Arrays) -> Contents:
     """The arrays as signals, sampled at the file's `time` or at the ends of its bins."""
 
     def signal(name: str, request: Request) -> Signal:
-        values = _matrix(name, arrays.load(name))
+        values = _stored_matrix(name, arrays.load(name))
         _common_length({name: values})
         times, width = (
             _beside(arrays, each, name, size) for each, size in (("time", len(values)), ("bin_width", 1))
@@ -73,9 +73,9 @@ def array_contents(arrays: Arrays) -> Contents:
 
     roles: dict[str, Role] = dict.fromkeys(_called(arrays, "lfp"), "voltage")
     roles |= dict.fromkeys(_called(arrays, "behavior", "behaviour"), "behavior")
-    names = [name for name in arrays.names if Path(name).name.casefold() not in _ABOUT]
     return Contents(
-        "arrays", series={name: Series(roles.get(name, "other"), partial(signal, name)) for name in names}
+        "arrays",
+        series={name: Series(roles.get(name, "other"), partial(signal, name)) for name in _data(arrays)},
     )
 
 
@@ -91,6 +91,12 @@ def dtype_kind(arrays: Arrays, name: str) -> str:
         return "O"
 
 
+def _data(arrays: Arrays, name: str | None = None) -> list[str]:
+    """The arrays that `name` could mean. A structure's time is no part of its data, unless it is named."""
+    named = {Path(each.strip()).name.casefold() for each in (name or "").split(",")}
+    return [path for path in arrays.names if Path(path).name.casefold() not in set(_ABOUT) - named]
+
+
 def _called(arrays: Arrays, *spellings: str) -> list[str]:
     """A note that happens to bear such a name, as the text info.behavior, is not meant."""
 
@@ -99,7 +105,7 @@ def _called(arrays: Arrays, *spellings: str) -> list[str]:
         is_field_of_no_data = "/" in path and (kind not in "biuf" or np.prod(arrays.load(path).shape) <= 1)
         return kind in "USM" or is_field_of_no_data
 
-    return [path for each in spellings for path in matching(each, arrays.names) if not is_note(path)]
+    return [path for each in spellings for path in matching(each, _data(arrays)) if not is_note(path)]
 
 
 def _beside(arrays: Arrays, name: str, data: str, size: int) -> np.ndarray | None:
@@ -132,10 +138,14 @@ def _from_archive(archive: Any, name: str) -> Any:
 
 def _recording(arrays: Arrays, names: Names, bin_width: float | None) -> xr.Dataset:
     stored, load = arrays
-    spikes = choose("spikes", names.spikes, stored, [] if names.spikes else _called(arrays, "spikes"))
-    fields = choose("lfp", names.lfp, stored, [] if names.lfp else _called(arrays, "fields"))
+    spikes = choose(
+        "spikes", names.spikes, _data(arrays, names.spikes), [] if names.spikes else _called(arrays, "spikes")
+    )
+    fields = choose(
+        "lfp", names.lfp, _data(arrays, names.lfp), [] if names.lfp else _called(arrays, "fields")
+    )
     likely = [] if names.behavior else _called(arrays, "behavior", "behaviour")
-    behaviors = choose_behavior(names.behavior, stored, likely)
+    behaviors = choose_behavior(names.behavior, _data(arrays, names.behavior), likely)
     if not spikes and not fields:
         for path in [] if names.spikes else matching("spikes", stored):
             _matrix(path, load(path))  # which says what is wrong with it
@@ -243,4 +253,10 @@ def _bins(
         return width * np.arange(1, n_bins + 1), width
     if np.any(np.abs(np.diff(times) - width) > width / 4):
         raise DataError(f"time does not rise in steps of {width:g} s. Fill the gaps with rows of NaN.")
+    if abs(times[-1] - times[0] - (n_bins - 1) * width) > width * max(0.5, 1e-6 * n_bins):
+        warnings.warn(
+            f"bin_width is {width:g} s, but time rises by {np.diff(times).mean():.7g} s a bin. "
+            "Both are kept. If the times are right, save the file without bin_width.",
+            stacklevel=2,
+        )
     return times, width

@@ -105,8 +105,8 @@ def source_files(path: Path, wants_spikes: bool) -> list[Path]:
 
 
 def _set_of(file: Path) -> list[Path]:
-    if file.name == _OPEN_EPHYS_SAMPLES and len(parents := file.absolute().parents) > 2:
-        return [file, *parents[2].glob("*.oebin")]
+    if file.name == _OPEN_EPHYS_SAMPLES and len(parents := (folder := file.parent.resolve()).parents) > 1:
+        return [folder / file.name, *parents[1].glob("*.oebin")]
     if file.suffix == ".oebin":
         return list(_files_below(file.parent))
     if (file.suffix == ".dat" or file.stem == "info") and (

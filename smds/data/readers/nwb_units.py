@@ -1,10 +1,10 @@
 """The units table of an NWB file, read a unit at a time."""
 
-from bisect import bisect_left
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pynwb.misc import Units
 
 from smds.data.contents import UnitTable, cropped, outermost
@@ -16,6 +16,8 @@ from smds.data.refusals import DataError, refuse_if_too_large
 _VERDICT_COLUMNS = ("quality", "unit_quality", "cluster_group", "group", "kslabel", "ks_label", "ks2_label")
 _LEAST_READ = 2**12  # values
 _WORTH_A_SEARCH = 2**16  # spikes of one unit at an address; fewer travel sooner than the search's requests
+_N_PROBES = 5  # spread over a unit that is searched, to notice disorder
+_GUESSES = 3  # from its pace, before the search falls back on halving
 _GLIMPSED = 32  # of the units that were not chosen, at an address, where each costs a request
 
 
@@ -88,15 +90,36 @@ def _search(times: _Ragged, rows: range, within: Span) -> np.ndarray:
     seen: dict[int, float] = {}
 
     def at(row: int) -> float:
-        return seen.setdefault(row, times.read(range(row, row + 1))[0])
+        if row not in seen:
+            seen[row] = times.read(range(row, row + 1))[0]
+        return seen[row]
 
-    inner = rows[N_OUTERMOST:-N_OUTERMOST]
-    first, stop = (bisect_left(inner, time, key=at) for time in within)
-    fired = np.concatenate(
-        [times.read(part) for part in (rows[:N_OUTERMOST], inner[first:stop], rows[-N_OUTERMOST:])]
-    )
-    probes = [fired[0], *(seen[row] for row in sorted(seen)), fired[-1]]
-    return fired if (np.diff(fired) >= 0).all() and (np.diff(probes) >= 0).all() else times.read(rows)
+    def bracket(time: float) -> tuple[int, int]:
+        """Rows on either side of it. A unit's pace shows where to look, however long the file is."""
+        guesses = _GUESSES
+        while True:
+            low = max((row for row in seen if seen[row] < time), default=inner[0])
+            high = min((row for row in seen if row > low), default=low)
+            if high - low <= _LEAST_READ or not at(low) < time <= at(high):
+                return low, high if at(low) < time else low
+            share = (time - at(low)) / (at(high) - at(low)) if (guesses := guesses - 1) >= 0 else 0.5
+            for margin in -_LEAST_READ // 8, _LEAST_READ // 8:
+                at(min(max(low + round(share * (high - low)) + margin, low + 1), high - 1))
+
+    inner, earliest = rows[N_OUTERMOST:-N_OUTERMOST], times.read(rows[:N_OUTERMOST])
+    for row in np.linspace(inner[0], inner[-1], _N_PROBES, dtype=int).tolist():
+        at(row)
+    latest = times.read(rows[-N_OUTERMOST:])
+    if _rises([seen[row] for row in sorted(seen)]):
+        stretch = range(bracket(within[0])[0], bracket(within[1])[1] + 1)
+        fired = np.concatenate([earliest, times.read(stretch), latest])
+        if _rises(fired) and _rises([fired[0], *(seen[row] for row in sorted(seen)), fired[-1]]):
+            return fired
+    return times.read(rows)
+
+
+def _rises(times: ArrayLike) -> bool:
+    return bool((np.diff(times) >= 0).all())
 
 
 def _verdicts(units: Units) -> list[str] | None:

@@ -2,14 +2,14 @@
 
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from smds.data.contents import Contents, UnitTable, outermost
 from smds.data.features.clocks import Span
-from smds.data.raw import Spikes, SpikeTrain
+from smds.data.raw import N_OUTERMOST, Spikes, SpikeTrain
 from smds.data.readers.folders import CLUSTER_FILES, SPIKE_TIMES, VERDICT_FILES
 from smds.data.refusals import DataError, how_to_set, parsing
 from smds.data.typed_table import check_cell_count, read_typed_table
@@ -36,16 +36,26 @@ def sorter_contents(folder: Path, sampling_rate: float | None) -> Contents:
             "Copy both again, from one run of the sorter."
         )
     rate = _rate(folder, sampling_rate)
-    ids = np.unique(np.concatenate([np.empty(0, int), *(np.unique(block) for block in clusters.blocks())]))
+    ids = np.unique(
+        np.concatenate([np.empty(0, int), *(_distinct(clusters.block(at)) for at in clusters.starts)])
+    )
 
     def read(chosen: Sequence[int], within: Span) -> Spikes:
-        wanted, ends = ids[list(chosen)], [np.empty(0)]
+        wanted, ends = ids[list(chosen)], np.empty(0)
         parts: list[list[np.ndarray]] = [[np.empty(0)] for _ in wanted]
-        for samples, owners in zip(times.blocks(), clusters.blocks(), strict=True):
-            seconds = samples / rate
+        # No order is assumed, so every block is looked at. The last comes first, as it has the latest spikes.
+        for start in (*times.starts[-1:], *times.starts[:-1]):
+            samples = times.block(start)
+            first, last = int(samples.min()) / rate, int(samples.max()) / rate
+            is_inner = (
+                len(ends) == 2 * N_OUTERMOST and ends[N_OUTERMOST - 1] <= first <= last <= ends[N_OUTERMOST]
+            )
+            if is_inner and (last < within[0] or within[1] < first):
+                continue
+            seconds, owners = samples.astype(np.int64) / rate, clusters.block(start).astype(np.int64)
             kept = (within[0] <= seconds) & (seconds <= within[1])
             kept[kept] = np.isin(owners[kept], wanted)
-            ends.append(outermost(seconds[~kept]))
+            ends = outermost(np.append(ends, outermost(seconds[~kept])))
             order = np.argsort(owners[kept], kind="stable")
             edges = np.searchsorted(owners[kept][order], wanted[1:])
             for part, fired in zip(parts, np.split(seconds[kept][order], edges), strict=False):
@@ -53,7 +63,7 @@ def sorter_contents(folder: Path, sampling_rate: float | None) -> Contents:
         trains = [
             SpikeTrain(str(label), np.concatenate(part)) for label, part in zip(wanted, parts, strict=True)
         ]
-        return Spikes(trains, outermost(np.concatenate(ends)))
+        return Spikes(trains, ends)
 
     verdicts = _verdicts(folder)
     table = UnitTable(
@@ -83,23 +93,27 @@ class _Column:
             raise DataError(
                 f"{path.name} is {values.dtype} {values.shape}. It must have a number for each spike."
             )
-        self.size = values.size
+        self.size, self.starts = values.size, range(0, values.size, _BLOCK)
 
-    def blocks(self) -> Iterator[np.ndarray]:
-        for start in range(0, self.size, _BLOCK):
-            block = self._mapped().reshape(-1)[
-                start : start + _BLOCK
-            ]  # mapped anew, so that memory is let go
-            if block.dtype.kind == "f" and not (np.floor(block) == block).all():
-                raise DataError(
-                    f"{self.path.name} holds fractions, where a sorter writes whole numbers. If they are "
-                    "seconds, pass each unit's to smds.read_recording as a list of arrays."
-                )
-            yield np.array(block, np.int64)
+    def block(self, start: int) -> np.ndarray:
+        block = np.asarray(self._mapped()).reshape(-1)[start : start + _BLOCK]  # anew, to let memory go
+        if block.dtype.kind == "f" and not (np.isfinite(block) & (np.floor(block) == block)).all():
+            raise DataError(
+                f"{self.path.name} holds fractions, where a sorter writes whole numbers. If they are "
+                "seconds, pass each unit's to smds.read_recording as a list of arrays."
+            )
+        return block.astype(np.int64) if block.dtype.kind == "f" else block
 
     def _mapped(self) -> np.ndarray:
         with parsing(self.path.name):
             return np.lib.format.open_memmap(self.path, mode="r")
+
+
+def _distinct(clusters: np.ndarray) -> np.ndarray:
+    """Counting is several times quicker than sorting."""
+    clusters = clusters.astype(np.int64, copy=False)
+    is_countable = clusters.min() >= 0 and clusters.max() < len(clusters)
+    return np.flatnonzero(np.bincount(clusters)) if is_countable else np.unique(clusters)
 
 
 def _rate(folder: Path, given: float | None) -> float:

@@ -54,6 +54,19 @@ def test_isolated_lost_timestamps_are_repaired(start):
     assert clock.rate == pytest.approx(100)
 
 
+@pytest.mark.parametrize(("start", "lost"), [(0, [1]), (0, [2]), (5, [0, 2]), (5, [-3, -1])])
+def test_a_lost_timestamp_near_an_end_is_repaired(start, lost):
+    times = start + np.arange(20) / 100
+    damaged = times.copy()
+    damaged[lost] = np.nan
+    assert_allclose(StampedClock(damaged, "x").time(np.arange(20)), times, atol=1e-9)
+
+
+def test_a_clock_that_begins_again_is_refused_though_only_a_stretch_is_read():
+    with pytest.raises(ValueError, match="timestamps of x go from"):
+        StampedClock(np.tile(np.arange(100_000) / 100, 2), "x", within=(300, 310))
+
+
 def test_rounded_timestamps_give_the_true_rate():
     assert StampedClock((np.arange(9999) / 30_000).round(5), "x").rate == pytest.approx(30_000, rel=1e-4)
 

@@ -201,6 +201,13 @@ def test_without_neo_the_message_says_how_to_install_it(tmp_path, monkeypatch):
         read_recording(tmp_path)
 
 
+def test_a_stream_of_open_ephys_is_found_from_the_sorters_folder_in_it(tmp_path, rng, monkeypatch):
+    lab.write_open_ephys(tmp_path, rng.integers(-999, 999, (1000, 2)), 1000, np.arange(1000))
+    (stream,) = tmp_path.glob("**/continuous/*")
+    monkeypatch.chdir(lab.write_sorter(stream / "kilosort4", [150, 29_850], [0, 0]))
+    assert read_recording(".", lfp_path="..", lfp_offset=0).sizes["feature"] == 14
+
+
 def test_real_open_ephys_files(shared):
     folder = shared / "data/lab_files/open_ephys"
     with pytest.raises(ValueError, match=r"meant: [^,]*ProbeA-LFP, [^,]*ProbeB-LFP\."):

@@ -77,6 +77,23 @@ def test_other_names_and_the_files_own_times(tmp_path, arrays):
     assert list(recording["behavior_dim"].values) == ["v_x", "v_y"]
 
 
+def test_a_structures_time_is_no_part_of_its_data(tmp_path):
+    times = 5 + 0.02 * np.arange(4)
+    spikes, behavior = {"counts": np.ones((4, 2)), "time": times}, {"speed": np.ones(4), "time": times}
+    savemat(tmp_path / "a.mat", {"spikes": spikes, "behavior": behavior})
+    for name in None, "behavior":
+        recording = read_recording(tmp_path / "a.mat", behavior=name)
+        assert list(recording["behavior_dim"].values) == ["speed"]
+        assert_array_equal(recording["time"], times)
+    assert_array_equal(read_recording(tmp_path / "a.mat", behavior="behavior/time")["behavior"][:, 0], times)
+
+
+def test_times_that_contradict_the_bin_width_are_pointed_out(tmp_path):
+    np.savez(tmp_path / "a.npz", spikes=np.ones((50, 2)), time=np.arange(50) / 60, bin_width=0.02)
+    with pytest.warns(UserWarning, match="bin_width is 0.02 s, but time rises by 0.01666667"):
+        read_recording(tmp_path / "a.npz")
+
+
 def test_the_log_of_zero_is_missing(tmp_path):
     np.savez(tmp_path / "a.npz", fields=[1, -np.inf, 3])
     with pytest.warns(UserWarning, match="1 infinite"):

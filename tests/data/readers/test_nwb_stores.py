@@ -65,6 +65,14 @@ def test_only_the_chosen_stretch_travels(server, folder):
     assert server.sent < 7e6  # less than the spike times, the samples or their timestamps alone
 
 
+@pytest.mark.parametrize("stretch", [{"stop": 5}, {"start": 300, "stop": 305}, {"start": 995}])
+def test_a_unit_of_uneven_pace_is_searched_rightly(server, folder, rng, stretch):
+    save(new_nwb([np.sort(1000 * rng.uniform(size=100_000) ** 9)]), folder / "uneven.nwb")
+    found = read_recording(f"{server.url}/uneven.nwb", **stretch)
+    assert found["spikes"].sum() > 0
+    xr.testing.assert_equal(found, read_recording(folder / "uneven.nwb", **stretch))
+
+
 @pytest.mark.parametrize(
     ("name", "faults", "cause"),
     [

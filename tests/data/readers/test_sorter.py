@@ -69,8 +69,14 @@ def test_params_is_parsed_and_never_run(tmp_path, rate):
         assert read_recording(tmp_path, sampling_rate=30_000).sizes["time"] == 4
 
 
-def test_blocks_units_and_stretches_change_no_count(tmp_path, rng, monkeypatch):
-    samples, clusters = rng.integers(-5, 300 * 30_000, 20_000), rng.integers(0, 9, 20_000)  # in no order
+@pytest.mark.parametrize("order", ["none", "sorted", "two shanks", "a few astray"])
+def test_blocks_units_and_stretches_change_no_count(tmp_path, rng, monkeypatch, order):
+    samples, clusters = rng.integers(-5, 300 * 30_000, 20_000), rng.integers(0, 9, 20_000)
+    if order != "none":
+        samples = np.sort(samples.reshape(2 if order == "two shanks" else 1, -1)).ravel()
+    if order == "a few astray":
+        samples[[2500, 4500, 6500]] = 250 * 30_000, 302 * 30_000, -30_000
+    clusters[3500] = 9  # its only spike
     monkeypatch.setattr("smds.data.readers.sorter._BLOCK", 999)
     whole = read_recording(write_sorter(tmp_path, samples, clusters))
     expected = np.zeros(whole["spikes"].shape)
@@ -78,6 +84,9 @@ def test_blocks_units_and_stretches_change_no_count(tmp_path, rng, monkeypatch):
     assert_array_equal(whole["spikes"], expected)
     part = read_recording(tmp_path, units=[8, 3], start=200)
     xr.testing.assert_equal(part, whole.sel(unit=["3", "8"], time=slice(200.005, None)))
+    xr.testing.assert_equal(
+        read_recording(tmp_path, start=240, stop=260), whole.sel(time=slice(240.005, 260.005))
+    )
 
 
 @pytest.mark.parametrize(
