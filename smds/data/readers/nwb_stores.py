@@ -20,7 +20,7 @@ from smds.storage.hdf5 import open_hdf5
 
 _TIMEOUT = 60  # s without an answer
 # remfile would read up to 100 MB ahead, and keep 1 GB.
-_RANGES = {"_min_chunk_size": 2**16, "_max_chunk_size": 2**21, "_max_cache_size": 2**26}
+_RANGES = {"_min_chunk_size": 2**15, "_max_chunk_size": 2**21, "_max_cache_size": 2**26}
 
 
 class OpenNWB(NamedTuple):
