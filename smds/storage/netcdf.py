@@ -29,14 +29,14 @@ def write_netcdf(
     dataset: xr.Dataset, path: PathLike, kind: str, settings: Mapping[str, Any] | None = None
 ) -> None:
     """Write `dataset`, marked with its kind, the versions and (as JSON) the settings that made it."""
+    sampled = [array for array in dataset.values() if array.size and stored_rows(array)]
+    plain = dataset.drop_vars([array.name for array in sampled])
     # A kept encoding would cut string labels to the width that an earlier file had.
-    marked = dataset.drop_encoding().assign_attrs(
+    marked = plain.drop_encoding().assign_attrs(
         kind=kind, format_version=_VERSIONS.get(kind, 1), smds_version=__version__
     )
     if settings is not None or "settings" not in marked.attrs:
         marked.attrs["settings"] = json.dumps(dict(settings or {}), default=_plain)
-    sampled = [array for array in marked.values() if array.size and stored_rows(array)]
-    marked = marked.drop_vars([array.name for array in sampled])
     # The checksum turns a damaged array into an error instead of wrong numbers.
     encoding = {
         name: {"zlib": True, "complevel": 1, "fletcher32": True}

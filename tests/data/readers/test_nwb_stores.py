@@ -1,5 +1,6 @@
 """NWB at an address on the loopback interface, and in Zarr. Each must give what the local file gives."""
 
+import gc
 import shutil
 import sys
 
@@ -47,8 +48,11 @@ def folder(tmp_path_factory):
 
 @pytest.fixture
 def server(folder):
+    # A collection in the server's thread would wait for h5py's lock, whose holder waits for the server.
+    gc.disable()
     with serve(folder) as server:
         yield server
+    gc.enable()
 
 
 def test_an_address_gives_the_same_and_its_token_is_not_kept(server, folder):
