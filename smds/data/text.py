@@ -24,7 +24,7 @@ _BLOCK = 2**16  # characters
 class Text:
     """A UTF-8, UTF-16 or UTF-32 file, in blocks of whole lines that end in "\\n", with no byte-order mark."""
 
-    def __init__(self, path: str | os.PathLike[str], largest: float = LARGEST) -> None:
+    def __init__(self, path: str | os.PathLike[str], largest: int = LARGEST) -> None:
         self.path, file = path, Path(path)
         if not file.is_file():
             raise ValueError(f"There is no file {path}. Check the path.")

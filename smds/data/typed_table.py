@@ -36,7 +36,7 @@ class TypedTable(NamedTuple):
 
 
 def read_typed_table(
-    path: str | os.PathLike[str], is_header: Callable[[Iterable[str]], bool], largest: float = LARGEST
+    path: str | os.PathLike[str], is_header: Callable[[Iterable[str]], bool], largest: int = LARGEST
 ) -> TypedTable | None:
     """The table under the first line whose cells, in lower case, are a header; None if there is none."""
     text = Text(path, largest)

@@ -1,6 +1,5 @@
 """Reading behaviour from a table with a column of times."""
 
-import math
 import re
 from collections.abc import Iterable
 from functools import partial
@@ -19,11 +18,12 @@ from smds.data.typed_table import read_typed_table
 # Of several such columns, the earliest here is taken.
 _TIME = ("time", "times", "timestamp", "timestamps", "time stamp", "ts", "t", "seconds")
 _COUNTERS = re.compile(r"(unnamed.*|index|frames?|sample)?[\W_]*(id|idx|index|n[or]|num|number)?")
+_LARGEST = 2**31  # bytes
 _TIME_OF_DAY = re.compile(r"([\d./-]+[ t])?\d\d?:\d\d")
 
 
 def table_contents(path: Path) -> Contents:
-    table = read_typed_table(path, _is_header, largest=math.inf)
+    table = read_typed_table(path, _is_header, _LARGEST)
     if table is None:
         raise DataError(
             "There is no header with a column 'time' and one of behaviour. Begin the table with a line "

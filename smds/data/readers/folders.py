@@ -105,8 +105,8 @@ def source_files(path: Path, wants_spikes: bool) -> list[Path]:
 
 
 def _set_of(file: Path) -> list[Path]:
-    if file.name == _OPEN_EPHYS_SAMPLES and len(parents := (folder := file.parent.resolve()).parents) > 1:
-        return [folder / file.name, *parents[1].glob("*.oebin")]
+    if file.name == _OPEN_EPHYS_SAMPLES and len((plain := Path(os.path.abspath(file))).parents) > 2:
+        return [plain, *plain.parents[2].glob("*.oebin")]  # with any .. taken out
     if file.suffix == ".oebin":
         return list(_files_below(file.parent))
     if (file.suffix == ".dat" or file.stem == "info") and (

@@ -110,7 +110,7 @@ class _Column:
 
 
 def _distinct(clusters: np.ndarray) -> np.ndarray:
-    """Counting is several times quicker than sorting."""
+    """Counted where the numbers are small, which needs no sort."""
     clusters = clusters.astype(np.int64, copy=False)
     is_countable = clusters.min() >= 0 and clusters.max() < len(clusters)
     return np.flatnonzero(np.bincount(clusters)) if is_countable else np.unique(clusters)
