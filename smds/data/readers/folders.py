@@ -105,8 +105,9 @@ def source_files(path: Path, wants_spikes: bool) -> list[Path]:
 
 
 def _set_of(file: Path) -> list[Path]:
-    if file.name == _OPEN_EPHYS_SAMPLES and len((plain := Path(os.path.abspath(file))).parents) > 2:
-        return [plain, *plain.parents[2].glob("*.oebin")]  # with any .. taken out
+    plain = Path(os.path.normpath(file.absolute()))  # without any .., which would count as a parent
+    if file.name == _OPEN_EPHYS_SAMPLES and len(plain.parents) > 2:
+        return [plain, *plain.parents[2].glob("*.oebin")]
     if file.suffix == ".oebin":
         return list(_files_below(file.parent))
     if (file.suffix == ".dat" or file.stem == "info") and (
