@@ -93,7 +93,7 @@ def outcome(seed: int) -> str:
             assert all(np.isfinite(array).all() for array in states.arrays.values()), "finite"
             assert np.linalg.eigvalsh(states.arrays["latent_cov"]).min() > 0, "positive definite"
             assert np.allclose(states.arrays["regime_prob"].sum(axis=1), 1), "probabilities"
-            assert states.log_likelihood > -1e90, "likelihood"
+        assert model.score(**data) > -1e80, "likelihood"
     if seed % 4 == 0:
         check_decoder(model, train, test, np.random.default_rng(seed))
     return "sound"

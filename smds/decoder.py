@@ -1,7 +1,7 @@
 """Decoding behaviour from a model's states, and opening a saved decoder or model."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, Literal, Self, overload
 
 import numpy as np
@@ -269,10 +269,8 @@ class Decoder:
             >>> bool(np.mean((lower < speed[800:]) & (speed[800:] < upper)) > 0.8)
             True
         """
-        engine = engine_of(self._fitted_model())
-        errors, data = self._readout.known_errors(), engine.read(recording, spikes, fields)
-        decoded, filtered = self._decode(engine, data, covariances=True)
-        bounds = errors.around(decoded, filtered.latent_cov, coverage)
+        data = engine_of(self._fitted_model()).read(recording, spikes, fields)
+        bounds = decoded_with_interval(self, data, coverage)[1]
         return list(map(Interval, *map(data.split, bounds))) if data.is_list else bounds
 
     def score(
@@ -373,12 +371,20 @@ class Decoder:
         return self.model_
 
     def _decode(
-        self, engine: Engine, data: Observations, *, covariances: bool = False
+        self, engine: Engine, data: Observations, of_cov: Callable[[np.ndarray], np.ndarray] | None = None
     ) -> tuple[np.ndarray, Filtered]:
-        filtered = Filtered(engine, data, covariances=covariances)
+        filtered = Filtered(engine, data, of_cov)
         warn_set_aside(filtered.notes)
         with one_blas_thread():
             return self._readout.predict(filtered), filtered
+
+
+def decoded_with_interval(
+    decoder: Decoder, data: Observations, coverage: float
+) -> tuple[np.ndarray, Interval]:
+    errors = decoder._readout.known_errors()
+    decoded, filtered = decoder._decode(engine_of(decoder.model_), data, errors.doubt)
+    return decoded, errors.around(decoded, filtered.of_cov, coverage)
 
 
 def load(path: PathLike) -> SMDS | Decoder:

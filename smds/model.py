@@ -15,7 +15,7 @@ from smds.analysis.sampling import Seed, sample
 from smds.analysis.timeline import agreed_width, read_states, timeline_of
 from smds.analysis.visits import count_visits, visit_table
 from smds.checks.notices import warn_set_aside, warn_short_visits, warn_unconverged
-from smds.checks.values import check_whole
+from smds.checks.values import check_flag, check_whole
 from smds.inference.engine import Engine, States
 from smds.inference.forecasting import forecast
 from smds.inference.held_out import predictive_log_likelihoods
@@ -26,6 +26,7 @@ from smds.learning.habits.doubtful_regimes import suspect_dwell
 from smds.observations.checked import Observations, check_orientation, read_observations
 from smds.observations.labelling import labelled
 from smds.observations.regime_labels import Labels, with_labels
+from smds.observations.rows import peaks
 from smds.observations.trials import Data, ManyTrials, OneTrial, Recordings
 from smds.parameters import Parameters
 from smds.storage import model_file
@@ -37,9 +38,6 @@ from smds.stream import Stream
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from sklearn.utils import Tags
-
-_FILTERED = ("latent", "latent_cov", "regime_prob", "field_pred", "spike_prob")
-_SMOOTHED = ("latent", "latent_cov", "regime_prob", "regime_path", "observed")
 
 
 class SMDS:
@@ -66,7 +64,7 @@ class SMDS:
         max_iter: the most EM iterations of one restart.
         tol: stop once an iteration gains less log-likelihood per bin than this; 0 runs all of max_iter.
         n_init: the number of restarts, of which the likeliest is kept.
-        n_jobs: threads for trials and restarts, or -1 for all cores. It changes no result.
+        n_jobs: threads for stretches of the data and for restarts, or -1 for all cores. It changes no result.
         random_state: the seed.
         progress: whether to show a progress bar.
 
@@ -252,6 +250,8 @@ class SMDS:
         *,
         spikes: OneTrial | None = None,
         fields: OneTrial | None = None,
+        covariances: bool = True,
+        predictions: bool = True,
     ) -> xr.Dataset: ...
     @overload
     def filter(
@@ -260,9 +260,17 @@ class SMDS:
         *,
         spikes: ManyTrials | None = None,
         fields: ManyTrials | None = None,
+        covariances: bool = True,
+        predictions: bool = True,
     ) -> list[xr.Dataset]: ...
     def filter(
-        self, recording: Recordings | None = None, *, spikes: Data | None = None, fields: Data | None = None
+        self,
+        recording: Recordings | None = None,
+        *,
+        spikes: Data | None = None,
+        fields: Data | None = None,
+        covariances: bool = True,
+        predictions: bool = True,
     ) -> xr.Dataset | list[xr.Dataset]:
         """Estimate each bin's state and regime causally, from the data up to that bin.
 
@@ -270,6 +278,8 @@ class SMDS:
             recording: a Dataset with `spikes`, `fields` or both, or a list of them as trials.
             spikes: (time, unit) counts, or a list of them, in place of a recording.
             fields: (time, feature) values on the same bins, or a list of them.
+            covariances: False leaves out `latent_cov`, which is large for a long recording.
+            predictions: False leaves out `field_pred` and `spike_prob`, which are large for many channels.
 
         Returns:
             A Dataset, or a list of them for trials. It holds `latent` (time, dim), `latent_cov` (time, dim,
@@ -282,9 +292,11 @@ class SMDS:
             >>> [states.latent.shape for states in model.filter(spikes=[counts[:400], counts[400:]])]
             [(400, 2), (600, 2)]
         """
+        check_flag("covariances", covariances)
+        check_flag("predictions", predictions)
         engine = engine_of(self)
         data = engine.read(recording, spikes, fields)
-        return _reported(data, engine.run(data, covariances=True, predictions=True), _FILTERED)
+        return _reported(data, engine.run(data, covariances=covariances, predictions=predictions))
 
     @overload
     def smooth(
@@ -293,6 +305,7 @@ class SMDS:
         *,
         spikes: OneTrial | None = None,
         fields: OneTrial | None = None,
+        covariances: bool = True,
     ) -> xr.Dataset: ...
     @overload
     def smooth(
@@ -301,9 +314,15 @@ class SMDS:
         *,
         spikes: ManyTrials | None = None,
         fields: ManyTrials | None = None,
+        covariances: bool = True,
     ) -> list[xr.Dataset]: ...
     def smooth(
-        self, recording: Recordings | None = None, *, spikes: Data | None = None, fields: Data | None = None
+        self,
+        recording: Recordings | None = None,
+        *,
+        spikes: Data | None = None,
+        fields: Data | None = None,
+        covariances: bool = True,
     ) -> xr.Dataset | list[xr.Dataset]:
         """Estimate each bin's state and regime from its whole trial.
 
@@ -311,14 +330,16 @@ class SMDS:
             recording: a Dataset with `spikes`, `fields` or both, or a list of them as trials.
             spikes: (time, unit) counts, or a list of them, in place of a recording.
             fields: (time, feature) values on the same bins, or a list of them.
+            covariances: False leaves out `latent_cov`, which is large for a long recording.
 
         Returns:
             A Dataset, or a list of them for trials. It holds `latent`, `latent_cov` and `regime_prob`;
             `regime_path` (time), the regimes' numbers in the likeliest sequence; and `observed` (time),
             which is False in a gap of the data.
         """
+        check_flag("covariances", covariances)
         engine = engine_of(self)
-        return smoothed(engine, engine.read(recording, spikes, fields), covariances=True)
+        return smoothed(engine, engine.read(recording, spikes, fields), covariances=covariances)
 
     def visits(
         self,
@@ -522,7 +543,7 @@ class SMDS:
         check_whole("steps", steps, 1)
         engine = engine_of(self)
         data = engine.read(recording, spikes, fields)
-        return _reported(data, forecast(engine, data, steps), _FILTERED)
+        return _reported(data, forecast(engine, data, steps))
 
     def stream(self) -> Stream:
         """Make a filter that takes one bin at a time.
@@ -691,7 +712,7 @@ def fitted_copy(model: SMDS | None, fit: Fit) -> SMDS:
 def note_seen(model: SMDS, training_data: Observations) -> None:
     """Keep what `regimes` and `reconstruct` need of the training data."""
     engine = engine_of(model)
-    peak = np.fmax.reduce(engine.gated(training_data)[0].counts, axis=0, initial=0)
+    peak = peaks(engine.gated(training_data)[0].counts)
     model._seen = Seen(*count_visits(engine, training_data), spike_peak=peak)
 
 
@@ -699,14 +720,12 @@ def smoothed(
     engine: Engine, data: Observations, *, covariances: bool = False, warns: bool = True
 ) -> xr.Dataset | list[xr.Dataset]:
     states = engine.run(data, smooth=True, covariances=covariances)
-    states.arrays["observed"] = data.observed
-    names = tuple(name for name in _SMOOTHED if name in states.arrays)
-    return _reported(data, states if warns else states._replace(notes=[]), names)
+    return _reported(data, states if warns else states._replace(notes=[]))
 
 
-def _reported(data: Observations, states: States, names: tuple[str, ...]) -> xr.Dataset | list[xr.Dataset]:
+def _reported(data: Observations, states: States) -> xr.Dataset | list[xr.Dataset]:
     warn_set_aside(states.notes)
-    return labelled(data, {name: states.arrays[name] for name in names}, states.n_fallbacks)
+    return labelled(data, {name: array[:] for name, array in states.arrays.items()}, states.n_fallbacks)
 
 
 def _named(table: pd.DataFrame, fit: Fit) -> pd.DataFrame:

@@ -16,6 +16,7 @@ from smds.learning.fit_settings import FitSettings
 from smds.learning.habits.doubtful_regimes import has_doubtful_regime
 from smds.model import SMDS, settings_of, unfitted_copy
 from smds.observations.checked import Observations, check_orientation, read_observations
+from smds.observations.rows import has_any
 from smds.observations.trials import Data, Recordings
 from smds.storage.model_file import Fit
 
@@ -126,7 +127,7 @@ def score_held_out(data: Observations, candidates: Iterable[FitSettings]) -> Hel
     """Fit each candidate to the first three quarters, and score it on the last."""
     cut = round((1 - _HELD_OUT) * data.n_bins)
     train, test = (data.stretches([span]) for span in ((0, cut), (min(cut, data.n_bins - 1), data.n_bins)))
-    if test.n_bins < _N_BLOCKS or not (len(test.field_bins) or (test.counts >= 0).any()):
+    if test.n_bins < _N_BLOCKS or not (len(test.field_bins) or has_any(test.counts).any()):
         raise ValueError(
             f"The last quarter of the data must have {_N_BLOCKS} bins and some observations. Give more data."
         )

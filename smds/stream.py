@@ -108,9 +108,8 @@ class DecoderStream:
         """
         if self._behavior is None:
             raise ValueError("The stream has taken no bin in this trial yet. Call step first.")
-        return self._readout.known_errors().around(
-            self._behavior, self._filter.stepper.latent_cov(), coverage
-        )
+        errors = self._readout.known_errors()
+        return errors.around(self._behavior, errors.doubt(self._filter.stepper.latent_cov()), coverage)
 
 
 def _state(stepper: Stepper) -> State:

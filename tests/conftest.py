@@ -49,3 +49,17 @@ def recording():
         },
         attrs={"bin_width": 0.01, "synthetic": 1},
     )
+
+
+@pytest.fixture
+def little_memory(monkeypatch):
+    """Any data are treated as a long recording's are: in blocks, and never held whole."""
+    for name, value in {
+        "observations.rows.HELD_BYTES": 0,
+        "observations.rows._BLOCK_ENTRIES": 0,
+        "observations.rows._FEWEST_ROWS": 90,
+        "inference.preparation._FEWEST_ROWS": 64,
+        "inference.relay.LEG_BYTES": 50_000,
+        "inference.relay.KEPT_LEGS": 2,
+    }.items():
+        monkeypatch.setattr(f"smds.{name}", value)

@@ -47,7 +47,7 @@ def bits_per_spike(
     counts, gain, n_spikes = _scored(engine, data)[0], 0.0, 0.0
     notes: list[str] = []
     for hidden in _folds(data, units):
-        shown = replace(data, counts=np.where(hidden, np.nan, data.counts))
+        shown = replace(data, counts=np.where(hidden, np.nan, data.counts[:]))
         if not shown.observed.any():
             raise ValueError("With those units held out, no data are left to predict them from. Keep some.")
         found = reconstruct(engine, shown, peak)
@@ -63,7 +63,8 @@ def bits_per_spike(
 def _scored(engine: Engine, data: Observations) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The counts, and the fields with their bins, without wild values or the silence of lost units."""
     gated = engine.gated(data)[0]
-    return prepare(engine.parameters, gated, hindsight=True).data.counts, gated.field_values, gated.field_bins
+    counts = prepare(engine.parameters, gated, hindsight=True).data.counts
+    return counts[:], gated.field_values[:], gated.field_bins
 
 
 def _observed_pairs(truth: np.ndarray, estimate: np.ndarray) -> Iterable[tuple[np.ndarray, np.ndarray]]:

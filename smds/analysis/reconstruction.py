@@ -7,17 +7,16 @@ import numpy as np
 import xarray as xr
 
 from smds.inference.batch import Batch
-from smds.inference.engine import Engine, check_inference_memory, expected_fields, join
+from smds.inference.engine import Engine, check_inference_memory, expected_fields, regressors
 from smds.inference.kernels.filtering import Beliefs
 from smds.inference.kernels.spikes import MAX_LOG_RATE, MAX_VARIANCE
-from smds.inference.preparation import from_db, predicted_fields, prepare, recalled_counts
-from smds.inference.team import Team, Threads, one_blas_thread
+from smds.inference.preparation import from_db, log_gains, predicted_fields, prepare
 from smds.observations.channels import Channels
 from smds.observations.checked import Observations
 from smds.observations.labelling import coordinates
+from smds.observations.rows import Rows
 from smds.parameters import DIMENSIONS, Parameters
 
-_BINS_AT_ONCE = 4096
 _DEVIATIONS = 3.0  # of a log rate, that must fit below its ceiling
 _FOR_EVER = 10**9  # bins, after which nothing is left of a field's last noise
 
@@ -35,26 +34,22 @@ def reconstruct(engine: Engine, data: Observations, peak: np.ndarray) -> Reconst
     `peak` is each unit's largest count in training, or empty.
     """
     p = engine.parameters
-    check_inference_memory(data, p.n_regimes, p.n_latents)
+    check_inference_memory(data, 0, p.n_latents, p.n_units + p.n_features)
     data, notes = engine.gated(data)
     prepared = prepare(p, data, hindsight=True)
     peak = np.maximum(peak, 1) if len(peak) else np.full(p.n_units, np.inf)
 
-    def run_batch(batch: Batch) -> tuple[np.ndarray, np.ndarray, int]:
-        n_fallbacks = batch.filter(engine.model)[1]
-        batch.smooth(engine.model.system)
+    def rates(batch: Batch) -> np.ndarray:
         prob, means, covs = batch.beliefs
-        batch.release()
         beliefs = Beliefs(prob, means[..., : p.n_latents], covs[..., : p.n_latents])
-        rates = _expected_counts(p, beliefs, batch.counts, peak)
-        return rates, expected_fields(p, prob, beliefs.mean), n_fallbacks
+        return _expected_counts(p, beliefs, batch.counts[batch.own], peak)
 
-    with one_blas_thread(), Threads(engine.n_threads) as threads:
-        rates, fields, fallbacks = zip(*Team(prepared.data, threads).map(run_batch), strict=True)
+    outputs = {"rates": rates, "fields": lambda batch: regressors(batch.beliefs.prob, batch.beliefs.mean, p)}
+    arrays, n_fallbacks, _ = engine.gather(prepared.data, {}, outputs)
     return Reconstruction(
-        _drifted_rates(p, prepared.data, join(list(rates))),
-        _noiseless_fields(p, data, join(list(fields))),
-        sum(fallbacks),
+        _drifted_rates(p, prepared.data, arrays["rates"]),
+        _noiseless_fields(p, data, expected_fields(p, arrays["fields"])),
+        n_fallbacks,
         notes + prepared.notes,
     )
 
@@ -68,16 +63,13 @@ def loadings(parameters: Parameters, channels: Channels) -> xr.Dataset:
 def _expected_counts(p: Parameters, beliefs: Beliefs, counts: np.ndarray, peak: np.ndarray) -> np.ndarray:
     """Near a switch or in a gap the state can stray from all that was fitted, and the exponential makes that
     ruinous. So neither a rate nor its uncertainty may reach beyond what the unit has been seen to do."""
-    rates = np.zeros(counts.shape)
+    rates, ceiling = np.zeros(counts.shape), np.minimum(np.log(np.fmax(counts, peak)), MAX_LOG_RATE)
     for j, weights in enumerate(p.spike_weights):
         products = np.einsum("na,nb->abn", weights, weights)
-        for start in range(0, len(counts), _BINS_AT_ONCE):
-            bins = slice(start, start + _BINS_AT_ONCE)
-            ceiling = np.minimum(np.log(np.fmax(counts[bins], peak)), MAX_LOG_RATE)
-            log_rate = np.minimum(p.spike_bias[j] + beliefs.mean[bins, j] @ weights.T, ceiling)
-            most_variance = np.minimum(((ceiling - log_rate) / _DEVIATIONS) ** 2, MAX_VARIANCE)
-            variance = np.tensordot(beliefs.cov[bins, j], products).clip(0, most_variance)
-            rates[bins] += beliefs.prob[bins, j, None] * np.exp(log_rate + variance / 2)
+        log_rate = np.minimum(p.spike_bias[j] + beliefs.mean[:, j] @ weights.T, ceiling)
+        most_variance = np.minimum(((ceiling - log_rate) / _DEVIATIONS) ** 2, MAX_VARIANCE)
+        variance = np.tensordot(beliefs.cov[:, j], products).clip(0, most_variance)
+        rates += beliefs.prob[:, j, None] * np.exp(log_rate + variance / 2)
     return rates
 
 
@@ -86,18 +78,17 @@ def _drifted_rates(p: Parameters, seen: Observations, rates: np.ndarray) -> np.n
     if not p.spike_drift.any():
         return rates
     never_lost = replace(p, spike_silence=np.zeros(p.n_units), spike_awaited=np.zeros(p.n_units))
-    log_gains = recalled_counts(never_lost, seen).log_gains
-    return rates if log_gains is None else rates * np.exp(log_gains)
+    return rates * np.exp(log_gains(never_lost, seen)[:])
 
 
-def _noiseless_fields(p: Parameters, data: Observations, means: np.ndarray) -> np.ndarray:
+def _noiseless_fields(p: Parameters, data: Observations, means: Rows) -> np.ndarray:
     """y[t] = ρ y[t − interval] + (1 − ρ)(b + Cx + drift): the field's own equation, without its noise."""
     from scipy.signal import lfilter  # slow to import
 
-    means = predicted_fields(replace(p, field_to_db=np.zeros(p.n_features)), data, means, 1, _FOR_EVER)
+    fields = predicted_fields(replace(p, field_to_db=np.zeros(p.n_features)), data, means, 1, _FOR_EVER)[:]
     for f in np.flatnonzero(p.field_memory):
         kept, interval = p.field_memory[f], round(p.field_interval[f])
-        for trial in data.split(means[:, f]):
+        for trial in data.split(fields[:, f]):
             trial[interval:] *= 1 - kept
             trial[:] = lfilter([1], [1, *[0] * (interval - 1), -kept], trial)
-    return from_db(means, p.field_to_db)
+    return from_db(fields, p.field_to_db)

@@ -33,8 +33,8 @@ def surrogates(engine: Engine, data: Observations, rng: np.random.Generator) -> 
             values.append(trial["fields"].values[bins - start])
         yield replace(
             data,
-            counts=np.where(np.isnan(data.counts), np.nan, np.concatenate(counts)),
-            field_values=np.where(np.isnan(data.field_values), np.nan, np.concatenate(values)),
+            counts=np.where(np.isnan(data.counts[:]), np.nan, np.concatenate(counts)),
+            field_values=np.where(np.isnan(data.field_values[:]), np.nan, np.concatenate(values)),
         )
 
 

@@ -27,7 +27,7 @@ def visit_table(trials: list[xr.Dataset], bins: Timeline) -> pd.DataFrame:
 def count_visits(engine: Engine, data: Observations) -> tuple[np.ndarray, np.ndarray]:
     """For each regime, the number of its visits and of the bins in them."""
     m = engine.parameters.n_regimes
-    path = engine.run(data, smooth=True).arrays["regime_path"] if m > 1 else np.zeros(data.n_bins, int)
+    path = engine.regime_path(data) if m > 1 else np.zeros(data.n_bins, int)
     first, last = _ends(timeline(data.times, data.lengths, data.observed, data.channels.bin_width or 1), path)
     return np.bincount(path[first], minlength=m), np.bincount(
         np.repeat(path[first], last + 1 - first), None, m

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smds.decoding.columns import centre_and_spread, spread_over
+from smds.decoding.columns import centre_and_spread, probed_rows
 from smds.decoding.filtered import Block
 from smds.decoding.time_scale import TimeScale
 from smds.inference.primitives.compiler import kernel
-from smds.learning.starts.windows import centred_means, window_sums
+from smds.learning.starts.windows import Sample, centred_means
 from smds.observations.checked import Observations
+from smds.observations.rows import columns_of, mapped
 
 _SHORTEST, _LONGEST = 1 / 16, 4  # time constants, in half-lives of the behaviour
 _STEP, _MOST_SCALES = 4, 6
@@ -62,7 +63,7 @@ class RunningMeans:
 def fit_bank(data: Observations, states: np.ndarray, time_scale: TimeScale, *, with_channels: bool) -> Bank:
     """`states` are those of the (prepared) data's bins."""
     state_centre = states.mean(axis=0)
-    bins, rows = (spread_over(np.arange(n), _PROBE_BINS) for n in (data.n_bins, len(data.field_bins)))
+    bins, rows = (probed_rows(values, _PROBE_BINS) for values in (data.counts, data.field_values))
     units = _describe(np.sqrt(data.counts[bins], dtype=float), states[bins] - state_centre)
     features = _describe(data.field_values[rows], states[data.field_bins[rows]] - state_centre)
     # Halfway to one scale for all units, or the noise of rare ones would be magnified.
@@ -75,7 +76,8 @@ def fit_bank(data: Observations, states: np.ndarray, time_scale: TimeScale, *, w
         state_reach=_REACH * np.abs(states - state_centre).max(axis=0),
         channel_centre=np.append(units.centre, features.centre),
         hold=np.append(
-            np.zeros(data.n_units), [_hold(data.field_bins, column) for column in data.field_values.T]
+            np.zeros(data.n_units),
+            [_hold(data.field_bins, column) for column in columns_of(data.field_values)],
         ),
         fill=np.hstack([units.slopes, features.slopes]),
         projection=scaling[:, : None if with_channels else 0],
@@ -118,7 +120,9 @@ def _hold(bins: np.ndarray, values: np.ndarray) -> float:
 def _leading_directions(data: Observations, bank: Bank, time_scale: TimeScale) -> np.ndarray:
     """The principal components of the scaled channels' means over windows, in which noise averages out."""
     width = int(max(time_scale.half_life / 4, data.n_bins / _PROBE_BINS, 1))
-    sums, n_observed = window_sums(replace(data, counts=np.sqrt(data.counts), log_gains=None), width)
+    *_, sums, n_observed = Sample.of(
+        replace(data, counts=mapped(data.counts, lambda block, _: np.sqrt(block)), log_gains=None), width
+    )
     means = centred_means(sums, n_observed)[1] @ bank.projection
     return np.linalg.eigh(means.T @ means)[1][:, -_MOST_COMPONENTS:]
 

@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from smds.learning.starts.windows import MOST_ENTRIES
+from smds.observations.rows import Rows
+
 
 def centre_and_spread(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each column's mean and standard deviation over its finite values; the latter is 0 if they are equal."""
@@ -21,3 +24,8 @@ def standardised(values: np.ndarray) -> np.ndarray:
 def spread_over(indices: np.ndarray, most: int) -> np.ndarray:
     """At most so many of the indices, evenly spaced."""
     return indices[np.linspace(0, len(indices) - 1, min(len(indices), most)).round().astype(int)]
+
+
+def probed_rows(values: Rows, most: int) -> np.ndarray:
+    """Evenly spaced, and fewer if they are wide."""
+    return spread_over(np.arange(len(values)), min(most, MOST_ENTRIES // max(values.shape[1], 1)))

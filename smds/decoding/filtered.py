@@ -1,12 +1,12 @@
 """What a decoder reads: the filter's output, and the data as the filter saw them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 
-from smds.inference.engine import Engine
+from smds.inference.engine import Engine, Outputs, check_inference_memory, latent, regime_latent, regime_prob
 from smds.inference.preparation import prepare
 from smds.observations.checked import Observations
 
@@ -30,13 +30,21 @@ class Block(NamedTuple):
 
 
 class Filtered:
-    def __init__(self, engine: Engine, data: Observations, *, covariances: bool = False) -> None:
+    def __init__(
+        self, engine: Engine, data: Observations, of_cov: Callable[[np.ndarray], np.ndarray] | None = None
+    ) -> None:
+        """`of_cov` gives what is to be kept of some bins' covariances."""
+        p = engine.parameters
+        check_inference_memory(data, 0, p.n_latents, p.n_regimes * p.n_latents)
         gated, notes = engine.gated(data)
-        prepared = prepare(engine.parameters, gated)
+        prepared = prepare(p, gated)
         self.data, self.notes = prepared.data, notes + prepared.notes
-        arrays = engine.run_prepared(self.data, covariances=covariances).arrays
+        outputs: Outputs = {"latent": latent, "regime_prob": regime_prob, "regime_latent": regime_latent}
+        if of_cov:
+            outputs["of_cov"] = lambda batch: of_cov(batch.collapsed_cov())
+        arrays = engine.gather(self.data, outputs).arrays
         self.states = FilterOutput._make(arrays[name] for name in FilterOutput._fields)
-        self.latent_cov = arrays["latent_cov"] if covariances else np.zeros(0)
+        self.of_cov = arrays.get("of_cov", np.zeros(0))
 
     def with_states(self, states: FilterOutput) -> "Filtered":
         other = copy(self)
@@ -49,7 +57,7 @@ class Filtered:
         for first, end in zip([0, *ends[:-1]], ends, strict=True):
             for start in range(first, end, BLOCK_BINS):
                 bins = slice(start, min(start + BLOCK_BINS, end))
-                rows = slice(*np.searchsorted(data.field_bins, [bins.start, bins.stop]))
+                rows = data.rows_in(bins)
                 fields = np.full((bins.stop - start, data.n_features), np.nan)
                 fields[data.field_bins[rows] - start] = data.field_values[rows]
                 states = FilterOutput._make(array[bins] for array in self.states)

@@ -6,6 +6,7 @@ import numpy as np
 
 from smds.decoding.time_scale import TimeScale
 from smds.observations.checked import Observations
+from smds.observations.rows import ALL, Columns, derived
 from smds.parameters import ALL_DIMENSIONS, Parameters
 
 _SAMPLES = 16  # in a half-life; behaviour is smooth, and every sample of it would drown the neural data
@@ -26,9 +27,24 @@ def with_guide(data: Observations, behavior: np.ndarray, time_scale: TimeScale) 
         guide[inside] = np.where(np.isnan(values), guide[inside], values)
 
     bins = np.union1d(data.field_bins, guide_bins)
-    values = np.full((len(bins), data.n_features + behavior.shape[1]), np.nan)
-    values[np.searchsorted(bins, data.field_bins), : data.n_features] = data.field_values
-    values[np.searchsorted(bins, guide_bins), data.n_features :] = guide
+    n, places = data.n_features, np.searchsorted(bins, data.field_bins)
+    guide_rows = np.full((len(bins), behavior.shape[1]), np.nan)
+    guide_rows[np.searchsorted(bins, guide_bins)] = guide
+
+    def compute(rows: slice, columns: Columns) -> np.ndarray:
+        chosen, own = (
+            np.arange(n + behavior.shape[1])[columns],
+            slice(*np.searchsorted(places, (rows.start, rows.stop))),
+        )
+        neural = chosen[chosen < n]
+        block = np.full((rows.stop - rows.start, len(chosen)), np.nan)
+        block[places[own] - rows.start, : len(neural)] = data.field_values[
+            own, ALL if len(neural) == n else neural
+        ]
+        block[:, len(neural) :] = guide_rows[rows, chosen[len(neural) :] - n]
+        return block
+
+    values = derived((len(bins), n + behavior.shape[1]), float, compute)
     return replace(data.with_fields(bins, values), n_guides=behavior.shape[1])
 
 

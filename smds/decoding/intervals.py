@@ -22,11 +22,14 @@ class Errors(NamedTuple):
     slopes: np.ndarray  # (latent, behaviour): of behaviour on the state, in the errors' root mean square
     usual_doubt: np.ndarray  # (behaviour,)
 
-    def around(self, estimate: np.ndarray, latent_cov: np.ndarray, coverage: float) -> Interval:
+    def doubt(self, latent_cov: np.ndarray) -> np.ndarray:
+        return _doubt(latent_cov, self.slopes)
+
+    def around(self, estimate: np.ndarray, doubt: np.ndarray, coverage: float) -> Interval:
         if not is_number(coverage) or not 0 < coverage < 1:
             raise ValueError(f"coverage must lie between 0 and 1, such as 0.9, not {coverage!r}.")
         tail = round((1 - coverage) / 2 * (len(self.quantiles) - 1))
-        widening = np.sqrt(1 + np.maximum(_doubt(latent_cov, self.slopes) - self.usual_doubt, 0))
+        widening = np.sqrt(1 + np.maximum(doubt - self.usual_doubt, 0))
         lower, upper = np.minimum(self.quantiles[tail], 0), np.maximum(self.quantiles[-1 - tail], 0)
         return Interval(estimate + widening * lower, estimate + widening * upper)
 

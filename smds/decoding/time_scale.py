@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import correlate
 
-from smds.decoding.columns import spread_over, standardised
+from smds.decoding.columns import probed_rows, standardised
 from smds.observations.checked import Observations
 
 _PROBE_BINS = 50_000
@@ -49,7 +49,7 @@ def _lead(data: Observations, behavior: np.ndarray, reach: float) -> int:
     leads = np.unique(np.linspace(0, reach, _N_LEADS).astype(int))
     padded, energy = np.pad(behavior, ((0, leads[-1]), (0, 0))), np.zeros(len(leads))
     for bins, values in ((np.arange(data.n_bins), data.counts), (data.field_bins, data.field_values)):
-        rows = spread_over(np.arange(len(bins)), _PROBE_BINS)
+        rows = probed_rows(values, _PROBE_BINS)
         with np.errstate(invalid="ignore"):
             scaled = np.nan_to_num(standardised(values[rows])).clip(-_CLIP, _CLIP)
         products = np.array([scaled.T @ padded[bins[rows] + lead] for lead in leads]) / max(len(rows), 1)

@@ -62,7 +62,7 @@ def train(
         learned = learned or whole.learn(size, checkpoint)
         filtered = whole.filter(learned.fit.parameters)
         readout, table, bins, residuals = whole.read_out(filtered, learned)
-        covs = whole.part(_DOUBT_BINS).filter(learned.fit.parameters, covariances=True).latent_cov
+        covs = whole.part(_DOUBT_BINS).filter(learned.fit.parameters, np.asarray).of_cov
         errors = fit_errors(residuals, behavior[bins], filtered.states.latent[bins], covs)
     return learned, Trained(replace(readout, errors=errors), table, scores)
 
@@ -112,10 +112,12 @@ class _Task(NamedTuple):
         fit, notes, refit = learn_refittable(seen, settings, checkpoint)
         return Learned(fit._replace(parameters=without_guide(fit.parameters, data.n_features)), notes, refit)
 
-    def filter(self, parameters: Parameters, *, covariances: bool = False) -> Filtered:
+    def filter(
+        self, parameters: Parameters, of_cov: Callable[[np.ndarray], np.ndarray] | None = None
+    ) -> Filtered:
         settings = self.recipe.settings
         engine = Engine(parameters, settings.update, float(settings.tau), settings.n_threads)
-        return Filtered(engine, replace(self.data, labels=None), covariances=covariances)
+        return Filtered(engine, replace(self.data, labels=None), of_cov)
 
     def read_out(self, filtered: Filtered, learned: Learned, *, with_channels: bool = True) -> Validated:
         history, guide = self.recipe.history, self.recipe.guide

@@ -1,4 +1,4 @@
-"""Consecutive trials that one thread takes through the kernels."""
+"""Consecutive bins that one thread takes through the kernels."""
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from smds.inference.kernels.cues import add_cues
-from smds.inference.kernels.fields import FieldModel, FieldRows, blank_evidence
+from smds.inference.kernels.fields import FieldModel, blank_evidence, field_rows
 from smds.inference.kernels.filtering import (
     NO_HINTS,
+    NO_PRECISIONS,
     Beliefs,
     Forecasts,
+    LogLikelihoods,
     blank_beliefs,
     blank_forecasts,
     blank_log_likelihoods,
@@ -24,9 +26,12 @@ from smds.inference.kernels.moments import add_pattern_moments, add_rate_sums, n
 from smds.inference.kernels.smoothing import StateSums, blank_sums, smooth_bins, smoother_workspace
 from smds.inference.kernels.spikes import SpikeRows
 from smds.inference.kernels.system import CUBATURE, System
-from smds.inference.primitives.padding import blank
+from smds.inference.primitives.padding import blank, unwritten
+from smds.inference.spans import Span
+from smds.observations.checked import Observations
 
 _OPERATIONS_A_CALL = 5e8  # compiled code cannot hear Ctrl-C, so a call is kept to a fraction of a second
+_NO_BELIEFS = blank_beliefs(0, 0, 0)
 
 
 class FilterModel(NamedTuple):
@@ -38,43 +43,85 @@ class FilterModel(NamedTuple):
 
 
 class Batch:
-    """Holds the trials' data and the latest beliefs about them."""
+    """A span's data, margins and all, and the latest beliefs about them. Results are of its own bins."""
 
-    def __init__(self, spikes: SpikeRows, fields: FieldRows, lengths: list[int], cancelled: Event) -> None:
+    def __init__(self, data: Observations, span: Span, cancelled: Event) -> None:
         """Once `cancelled` is set, work stops early."""
-        self.spikes, self.counts, self.fields, self.lengths = spikes, spikes.counts, fields, lengths
-        self._cancelled = cancelled
-        self.is_first = np.zeros(len(self.counts), bool)
-        self.is_first[np.cumsum([0, *lengths[:-1]])] = True
-        self._is_empty = np.isnan(self.counts).all(axis=1) & (fields.row < 0)
-        self.beliefs: Beliefs = blank_beliefs(0, 0, 0)
-        self.log_likelihoods = blank_log_likelihoods(0, 0)
-        self.hints = NO_HINTS
-        self._span = 1
+        bins, rows = span.with_margins, data.rows_in(span.with_margins)
+        self.span, self.own = span, slice(span.start - span.first, span.stop - span.first)
+        self.counts, self._cancelled = data.counts[bins], cancelled
+        self.spikes = SpikeRows(
+            self.counts, self.counts[:0] if data.log_gains is None else data.log_gains[bins]
+        )
+        self.fields = field_rows(
+            data.field_bins[rows] - span.first, data.field_values[rows], len(self.counts)
+        )
+        self._is_first = np.zeros(len(self.counts), bool)
+        self._is_first[[0, *(start - span.first for start in span.trial_starts)]] = True
+        self._is_empty = np.isnan(self.counts).all(axis=1) & (self.fields.row < 0)
+        self._beliefs, self._log_likelihoods = _NO_BELIEFS, blank_log_likelihoods(0, 0)
+        self._forecasts = blank_forecasts(0, 0, 0, 0)
+        self._precisions, self.hints = NO_PRECISIONS, NO_HINTS
+        self._bins_a_call = 1
 
-    def filter(self, model: FilterModel, forecasts: Forecasts | None = None) -> tuple[float, int]:
-        """Returns the log-likelihood, and the number of bins in which the cubature fell back."""
+    @property
+    def beliefs(self) -> Beliefs:
+        return Beliefs._make(array[self.own] for array in self._beliefs)
+
+    @property
+    def forecasts(self) -> Forecasts:
+        return Forecasts._make(array[self.own] for array in self._forecasts)
+
+    @property
+    def log_likelihoods(self) -> LogLikelihoods:
+        return LogLikelihoods._make(array[self.own] for array in self._log_likelihoods)
+
+    def belief_at(self, index: int) -> Beliefs:
+        """A copy of that of the first bin (0) or the last (-1), margins counted."""
+        return Beliefs._make(array[index].copy() for array in self._beliefs)
+
+    def filter(
+        self,
+        model: FilterModel,
+        before: Beliefs | None = None,
+        *,
+        predicting: bool = False,
+        quick: bool = False,
+    ) -> int:
+        """Returns the number of bins in which the cubature fell back.
+
+        `before` is the filtered belief of the bin before its own. Without it, the margin is a run-in.
+        `quick` prepares for the quick form of the smoother, which `smooth` then takes.
+        """
         system = model.system
         (n_bins, n_units), (m, d, _) = self.counts.shape, system.dynamics_t.shape
-        if self.beliefs.cov.shape[:3] != (n_bins, m, d):
+        if self._beliefs.cov.shape[:3] != (n_bins, m, d):
             self.release()
-            self.beliefs = blank_beliefs(n_bins, m, d)
+            self._beliefs = blank_beliefs(n_bins, m, d)
+        self._precisions = unwritten(n_bins, m, d, d) if quick else NO_PRECISIONS
+        self._forecasts = blank_forecasts(n_bins * predicting, m, d, n_units)
         cubature_operations = n_units**2 * (n_units / 6 + 4 * d) if system.update == CUBATURE else 0
-        self._span = 1 + int(
+        self._bins_a_call = 1 + int(
             _OPERATIONS_A_CALL / m / (6 * m * d**3 + 3 * n_units * (d + 8) ** 2 + cubature_operations)
         )
 
-        run = self._filter_on(model, forecasts)
-        n_fallbacks = sum(run(start, stop) for start, stop in self._spans())
-        return float(self.bin_log_likelihoods().sum()), n_fallbacks
+        run, own = self._filter_on(model), self.own
+        if before:
+            self._set_belief(own.start - 1, before)
+        else:
+            sum(run(*call) for call in self._calls(0, own.start))
+        n_fallbacks = sum(run(*call) for call in self._calls(own.start, own.stop))
+        sum(run(*call) for call in self._calls(own.stop, n_bins))
+        return n_fallbacks
 
     def rescore(self, model: FilterModel) -> None:
         """Score each bin under another model, from the filtered belief before it. This spoils the beliefs."""
-        run = self._filter_on(model, None)
-        for start, stop in self._spans(backward=True):
+        run = self._filter_on(model)
+        for start, stop in self._calls(self.own.start, self.own.stop, backward=True):
             run(stop - 1, start - 1)
 
     def cue_odds(self, cues: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+        """For all of its bins, margins too."""
         odds = np.zeros((len(self.counts), len(cues[0])))
         add_cues(odds, self.spikes, self.fields, *cues, 0)
         return odds
@@ -82,12 +129,24 @@ class Batch:
     def bin_log_likelihoods(self) -> np.ndarray:
         return self.log_likelihoods.total - self._log_factorials
 
-    def smooth(self, system: System) -> StateSums:
-        """Turn filtered beliefs into smoothed ones."""
-        _, m, d, _ = self.beliefs.cov.shape
-        sums, work = blank_sums(m, d), smoother_workspace(m, d)
-        for start, stop in self._spans(backward=True):
-            smooth_bins(self.beliefs, sums, system, self.is_first, self._is_empty, start, stop, work)
+    def smooth(self, system: System, after: Beliefs | None = None) -> StateSums:
+        """Turn filtered beliefs into smoothed ones. `after` is the smoothed belief of the last bin."""
+        n_bins, m, d, _ = self._beliefs.cov.shape
+        sums, work, own = blank_sums(m, d), smoother_workspace(m, d), self.own
+        if after:
+            self._set_belief(-1, after)
+        for target, start, stop in ((blank_sums(m, d), own.stop, n_bins), (sums, own.start, own.stop)):
+            for call in self._calls(start, stop, backward=True):
+                smooth_bins(
+                    self._beliefs,
+                    target,
+                    system,
+                    self._is_first,
+                    self._is_empty,
+                    self._precisions,
+                    *call,
+                    work,
+                )
         return sums._replace(
             **{
                 name: getattr(sums, name)[..., :d]
@@ -98,31 +157,34 @@ class Batch:
 
     def collapsed_cov(self) -> np.ndarray:
         """The state's covariance in each bin, over all regimes."""
-        n_bins, _, d, _ = self.beliefs.cov.shape
+        n_bins, m, d, _ = self.beliefs.cov.shape
         cov = np.empty((n_bins, d, d))
-        collapse_bins(cov, self.beliefs, blank(d, d), blank(2, d))
+        collapse_bins(cov, self.beliefs, blank(d, d), blank(m + 1, d))
         return cov
 
     def rate_sums(
         self, coefficients: np.ndarray, all_terms: bool, burstiness: np.ndarray | None = None
     ) -> tuple[np.ndarray, ...]:
         """The three sums of `add_rate_sums`; unless `all_terms`, just the total rate."""
-        (_, m, d, _), n_units = self.beliefs.cov.shape, self.counts.shape[1]
+        (_, m, d, _), n_units = self._beliefs.cov.shape, self.counts.shape[1]
         rates = blank(m, n_terms(d)[1] if all_terms else 1, n_units)
         counts = blank(m, 1 + d if all_terms else 0, n_units)
         scores, work = blank(m, 0 if burstiness is None else 2, n_units), rate_workspace(d, n_units)
         burstiness = blank(m, n_units) if burstiness is None else burstiness
-        for start, stop in self._spans():
+        for call in self._calls(self.own.start, self.own.stop):
             add_rate_sums(
-                rates, counts, scores, coefficients, burstiness, self.beliefs, self.spikes, start, stop, work
+                rates, counts, scores, coefficients, burstiness, self._beliefs, self.spikes, *call, work
             )
         return rates[..., :n_units], counts[..., :n_units], scores[..., :n_units]
 
     def field_moments(self) -> tuple[np.ndarray, np.ndarray]:
-        """With z = (x, 1): Σ γ E[z zᵀ] for each (pattern, regime), and γ E[z] for each (regime, row)."""
-        (_, m, d, _), rows = self.beliefs.cov.shape, self.fields
-        sums, regressors = blank(len(rows.masks), m, d + 1, d), np.empty((m, len(rows.values), d + 1))
-        add_pattern_moments(sums, regressors, self.beliefs, rows.row, rows.pattern)
+        """With z = (x, 1): Σ γ E[z zᵀ] for each (pattern, regime), and γ E[z] for each (regime, row).
+
+        A row in a margin has no weight.
+        """
+        (_, m, d, _), rows = self._beliefs.cov.shape, self.fields
+        sums, regressors = blank(len(rows.masks), m, d + 1, d), np.zeros((m, len(rows.values), d + 1))
+        add_pattern_moments(sums, regressors, self.beliefs, rows.row[self.own], rows.pattern)
         moments = np.empty((len(rows.masks), m, d + 1, d + 1))
         moments[..., :d] = sums[..., :d]
         moments[..., :d, d] = sums[..., d, :d]
@@ -131,36 +193,37 @@ class Batch:
         return moments, regressors
 
     def release(self) -> None:
-        self.beliefs = blank_beliefs(0, 0, 0)
-
-    @cached_property
-    def squared_fields(self) -> np.ndarray:
-        return self.fields.values**2
+        self._beliefs, self._precisions = _NO_BELIEFS, NO_PRECISIONS
 
     @cached_property
     def _log_factorials(self) -> np.ndarray:
         """Σ log n! in each bin."""
-        bins, units = np.nonzero(self.counts > 1)
-        counts = self.counts[bins, units].astype(np.int64)
+        own = self.counts[self.own]
+        bins, units = np.nonzero(own > 1)
+        counts = own[bins, units].astype(np.int64)
         table = np.log(np.arange(1, counts.max(initial=1) + 1)).cumsum()
-        return np.bincount(bins, table[counts - 1], len(self.counts))
+        return np.bincount(bins, table[counts - 1], len(own))
 
-    def _filter_on(self, model: FilterModel, forecasts: Forecasts | None) -> Callable[[int, int], int]:
+    def _set_belief(self, index: int, belief: Beliefs) -> None:
+        for array, value in zip(self._beliefs, belief, strict=True):
+            array[index] = value
+
+    def _filter_on(self, model: FilterModel) -> Callable[[int, int], int]:
         """`filter_bins` as a function of its start and stop."""
-        system, (n_bins, n_units), hints = model.system, self.counts.shape, self.hints
+        system, hints = model.system, self.hints
         m, d, _ = system.dynamics_t.shape
         evidence, work = blank_evidence(self.fields, m, d), filter_workspace(system)
         model.fields.evaluate(evidence, self.fields, blank(d + 1, self.fields.values.shape[1]))
         if model.cues:
             hints = self.cue_odds(model.cues) + (hints if len(hints) else 0.0)
-        self.log_likelihoods = blank_log_likelihoods(n_bins, m)
-        outputs = self.beliefs, self.log_likelihoods, forecasts or blank_forecasts(0, m, d, n_units)
-        inputs = system, self.spikes, evidence, self.is_first, hints
+        self._log_likelihoods = blank_log_likelihoods(len(self.counts), m)
+        outputs = self._beliefs, self._log_likelihoods, self._forecasts, self._precisions
+        inputs = system, self.spikes, evidence, self._is_first, hints
         return lambda start, stop: filter_bins(*outputs, *inputs, start, stop, work)
 
-    def _spans(self, backward: bool = False) -> Iterator[tuple[int, int]]:
-        starts = range(0, len(self.counts), self._span)
-        for start in reversed(starts) if backward else starts:
+    def _calls(self, start: int, stop: int, backward: bool = False) -> Iterator[tuple[int, int]]:
+        starts = range(start, stop, self._bins_a_call)
+        for first in reversed(starts) if backward else starts:
             if self._cancelled.is_set():
                 raise KeyboardInterrupt
-            yield start, min(start + self._span, len(self.counts))
+            yield first, min(first + self._bins_a_call, stop)

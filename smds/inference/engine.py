@@ -1,8 +1,10 @@
 """Filtering and smoothing whole data sets with given parameters."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from threading import Lock
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,24 +13,24 @@ from smds.checks.notices import describe
 from smds.inference.batch import Batch, FilterModel
 from smds.inference.gate import Gate
 from smds.inference.kernels.fields import FieldModel
-from smds.inference.kernels.filtering import blank_forecasts
 from smds.inference.kernels.path import likeliest_path
 from smds.inference.kernels.system import long_run_moments, pack
-from smds.inference.preparation import in_db, predicted_fields, prepare
+from smds.inference.preparation import all_in_db, predicted_fields, prepare
 from smds.inference.primitives.padding import padded_length
-from smds.inference.team import Team, Threads, one_blas_thread
+from smds.inference.relay import Visit, relay
 from smds.observations.channels import Channels
 from smds.observations.checked import Observations, read_observations
 from smds.observations.matching import matched
+from smds.observations.rows import Columns, Rows, derived, mapped, peaks, summed
 from smds.observations.trials import Data, Recordings
 from smds.parameters import Parameters
 
-Arrays = dict[str, np.ndarray]
+Outputs = dict[str, Callable[[Batch], np.ndarray]]  # each gives a row for each of the batch's own bins
+Store = Callable[[tuple[int, ...]], Any]  # makes room for an array of this shape
 
 
 class States(NamedTuple):
-    arrays: Arrays  # over all bins
-    log_likelihood: float  # of the data as the filter sees them
+    arrays: dict[str, Any]  # over all bins; predictions of the fields are `Rows`
     n_fallbacks: int
     notes: list[str]  # on what was set aside
 
@@ -69,89 +71,118 @@ class Engine:
         smooth: bool = False,
         covariances: bool = False,
         predictions: bool = False,
+        store: Store = np.empty,
     ) -> States:
-        """Always gives `latent`, `regime_prob` and `regime_latent`, the state's mean in each regime."""
-        p = self.parameters
+        """Always gives `latent` and `regime_prob`, and with `smooth` also `regime_path` and `observed`."""
+        p, in_memory = self.parameters, store is np.empty
+        check_inference_memory(
+            data, covariances * in_memory, p.n_latents, predictions * in_memory * (p.n_units + p.n_features)
+        )
+        observed = data.observed if smooth else None
         data, notes = self.gated(data)
         prepared = prepare(p, data, hindsight=smooth)
-        states = self.run_prepared(
-            prepared.data, smooth=smooth, covariances=covariances, predictions=predictions
-        )
+        states: Outputs = {"latent": latent, "regime_prob": regime_prob}
+        if covariances:
+            states["latent_cov"] = Batch.collapsed_cov
+        before: Outputs = {"filtered_prob": regime_prob} if smooth else states
         if predictions:
-            states.arrays["field_pred"] = predicted_fields(
-                p, data, states.arrays["field_pred"], lag=1, steps=1
-            )
-        return states._replace(notes=notes + prepared.notes)
+            before |= {
+                "field_pred": lambda batch: regressors(batch.forecasts.prob, batch.forecasts.mean, p),
+                "spike_prob": lambda batch: batch.forecasts.spike_prob[:, : p.n_units].clip(0, 1),
+            }
+        arrays, n_fallbacks, _ = self.gather(
+            prepared.data, before, states if smooth else {}, predictions, store
+        )
+        if smooth:
+            arrays["regime_path"] = self._path(data, arrays.pop("filtered_prob")[:])
+            arrays["observed"] = observed
+        if predictions:
+            means = expected_fields(p, arrays["field_pred"])
+            arrays["field_pred"] = predicted_fields(p, data, means, lag=1, steps=1)
+        return States(arrays, n_fallbacks, notes + prepared.notes)
 
-    def run_prepared(
+    def regime_path(self, data: Observations) -> np.ndarray:
+        """That of `run`, which takes no smoothing."""
+        prepared = prepare(self.parameters, self.gated(data)[0], hindsight=True).data
+        return self._path(data, self.gather(prepared, {"prob": regime_prob}).arrays["prob"])
+
+    def gather(
         self,
         data: Observations,
-        *,
-        smooth: bool = False,
-        covariances: bool = False,
-        predictions: bool = False,
+        filtered: Outputs,
+        smoothed: Outputs | None = None,
+        predicting: bool = False,
+        store: Store = np.empty,
     ) -> States:
-        """`run`, for data that are already as the filter sees them."""
-        p, model = self.parameters, self.model
-        check_inference_memory(data, p.n_regimes + 2 * covariances, p.n_latents)
+        """These outputs of the filter and of the smoother, for data that are as the filter sees them."""
+        arrays: dict[str, Any] = {}
+        lock = Lock()
 
-        def run_batch(batch: Batch) -> tuple[Arrays, float, int]:
-            forecasts = blank_forecasts(len(batch.counts) * predictions, p.n_regimes, p.n_latents, p.n_units)
-            log_likelihood, n_fallbacks = batch.filter(model, forecasts)
-            arrays = {}
-            if smooth:
-                arrays["regime_path"] = likeliest_path(
-                    batch.beliefs.prob, model.system.transition, batch.is_first
-                )
-                batch.smooth(model.system)
-            prob, means = batch.beliefs.prob, batch.beliefs.mean[..., : p.n_latents]
-            arrays |= {
-                "latent": np.einsum("tj,tjd->td", prob, means),
-                "regime_prob": prob,
-                "regime_latent": means,
-            }
-            if covariances:
-                arrays["latent_cov"] = batch.collapsed_cov()
-            batch.release()
-            if predictions:
-                arrays["field_pred"] = expected_fields(p, forecasts.prob, forecasts.mean[..., : p.n_latents])
-                arrays["spike_prob"] = forecasts.spike_prob[:, : p.n_units].clip(0, 1)
-            return arrays, log_likelihood, n_fallbacks
+        def keeping(outputs: Outputs | None) -> Visit | None:
+            def keep(batch: Batch) -> None:
+                for name, output in (outputs or {}).items():
+                    part = output(batch)
+                    with lock:
+                        if name not in arrays:
+                            arrays[name] = store((data.n_bins, *part.shape[1:]))
+                        arrays[name][batch.span.own] = part
 
-        with one_blas_thread(), Threads(self.n_threads) as threads:
-            parts, log_likelihoods, fallbacks = zip(*Team(data, threads).map(run_batch), strict=True)
-        arrays = {name: join([part[name] for part in parts]) for name in parts[0]}
-        return States(arrays, sum(log_likelihoods), sum(fallbacks), [])
+            return keep if outputs else None
+
+        n_fallbacks = relay(
+            self.model, data, self.n_threads, keeping(filtered), keeping(smoothed), predicting
+        )
+        return States(arrays, n_fallbacks, [])
 
     def gated(self, data: Observations) -> tuple[Observations, list[str]]:
         """The data in the parameters' units, without what is far outside their range."""
-        data = replace(data, field_values=in_db(data.field_values, self.parameters.field_to_db))
-        counts, fields = self.gate.wild_counts(data.counts), self.gate.wild_fields(data.field_values)
-        if counts.any():
-            data = replace(data, counts=np.where(counts, np.nan, data.counts))
-        if fields.any():
-            data = data.with_fields(data.field_bins, np.where(fields, np.nan, data.field_values))
+        gate, values = self.gate, all_in_db(data.field_values, self.parameters.field_to_db)
+        units, features = peaks(data.counts) > gate.most_spikes, summed(values, gate.wild_fields) > 0
+        counts = mapped(data.counts, gate.admitted_counts) if units.any() else data.counts
+        data = replace(data, counts=counts, field_values=values)
+        if features.any():
+            data = data.with_fields(data.field_bins, mapped(values, gate.admitted_fields))
         reason = "values far outside the model's range"
-        notes = describe(counts.any(axis=0), data.channels.unit_name, reason)
-        return data, notes + describe(fields.any(axis=0), data.channels.feature_name, reason)
+        notes = describe(units, data.channels.unit_name, reason)
+        return data, notes + describe(features, data.channels.feature_name, reason)
+
+    def _path(self, data: Observations, filtered_prob: np.ndarray) -> np.ndarray:
+        return likeliest_path(filtered_prob, self.model.system.transition, data.is_first)
 
 
-def expected_fields(parameters: Parameters, prob: np.ndarray, means: np.ndarray) -> np.ndarray:
-    """Eq. 22, from each regime's probability (time, M) and mean state (time, M, d)."""
-    p = parameters
-    weights = p.field_weights.mT.reshape(p.n_regimes * p.n_latents, p.n_features)
-    return prob @ p.field_bias + (prob[..., None] * means).reshape(len(prob), -1) @ weights
+def regime_prob(batch: Batch) -> np.ndarray:
+    return batch.beliefs.prob
 
 
-def join(parts: list[np.ndarray]) -> np.ndarray:
-    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+def regime_latent(batch: Batch) -> np.ndarray:
+    """The state's mean in each regime."""
+    return batch.beliefs.mean[..., : batch.beliefs.cov.shape[2]]
 
 
-def check_inference_memory(data: Observations, n_copies: int, d: int) -> None:
-    """`n_copies` is how many covariances are kept for each bin."""
-    n_bytes = 8 * data.n_bins * n_copies * (d + 2) * padded_length(d) + 3 * data.field_values.nbytes
+def latent(batch: Batch) -> np.ndarray:
+    return np.einsum("tj,tjd->td", regime_prob(batch), regime_latent(batch))
+
+
+def regressors(prob: np.ndarray, means: np.ndarray, p: Parameters) -> np.ndarray:
+    """P(j) (E[x | j], 1) for each regime j, side by side. Without features, there are none."""
+    weighted = np.dstack([prob[..., None] * means[..., : p.n_latents], prob])
+    return weighted.reshape(len(prob), -1)[:, : None if p.n_features else 0]
+
+
+def expected_fields(p: Parameters, by_bin: Rows) -> Rows:
+    """Eq. 22, from each bin's `regressors`."""
+    weights = np.dstack([p.field_weights, p.field_bias]).mT.reshape(by_bin.shape[1], p.n_features)
+
+    def compute(bins: slice, columns: Columns) -> np.ndarray:
+        return by_bin[bins] @ weights[:, columns]
+
+    return derived((len(by_bin), p.n_features), float, compute)
+
+
+def check_inference_memory(data: Observations, n_copies: int, d: int, n_columns: int = 0) -> None:
+    """For each bin, `n_copies` covariances are kept, and `n_columns` values beyond the usual few."""
     check_memory(
-        n_bytes + 2 * data.counts.nbytes + 64 * data.n_units**2,
+        8 * data.n_bins * (n_copies * (d + 2) * padded_length(d) + n_columns + d + 16) + 64 * data.n_units**2,
         f"{data.n_bins:,} bins with {d} latents",
         "Use fewer or wider bins, or fewer latents or regimes. If the bins are more than you expect, "
         "check that spike times were in seconds.",

@@ -7,6 +7,7 @@ import numpy as np
 
 from smds.inference.kernels.recall import MOST_GAIN
 from smds.inference.primitives.compiler import kernel
+from smds.observations.rows import ALL, Columns
 from smds.parameters import Parameters
 
 MAX_COUNT = 100_000
@@ -27,11 +28,14 @@ class Gate:
         )
         self.most_spikes = np.minimum(30 + 10 * np.exp(np.minimum(peak.max(axis=0), 20)), MAX_COUNT)
 
-    def wild_counts(self, counts: np.ndarray) -> np.ndarray:
-        return counts > self.most_spikes
+    def wild_fields(self, values: np.ndarray, columns: Columns = ALL) -> np.ndarray:
+        return (values < self.lowest[columns]) | (values > self.highest[columns])
 
-    def wild_fields(self, values: np.ndarray) -> np.ndarray:
-        return (values < self.lowest) | (values > self.highest)
+    def admitted_fields(self, values: np.ndarray, columns: Columns) -> np.ndarray:
+        return np.where(self.wild_fields(values, columns), np.nan, values)
+
+    def admitted_counts(self, counts: np.ndarray, columns: Columns) -> np.ndarray:
+        return np.where(counts > self.most_spikes[columns], np.nan, counts)
 
 
 def _variances(weights: np.ndarray, moments: np.ndarray) -> np.ndarray:

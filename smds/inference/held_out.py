@@ -5,8 +5,7 @@ import numpy as np
 from smds.inference.batch import Batch
 from smds.inference.engine import Engine, check_inference_memory
 from smds.inference.kernels.fields import FieldModel
-from smds.inference.preparation import prepare
-from smds.inference.team import Team, Threads, one_blas_thread
+from smds.inference.preparation import field_log_jacobians, prepare
 from smds.observations.checked import Observations
 
 
@@ -19,18 +18,15 @@ def predictive_log_likelihoods(
     Also gives notes on what was set aside.
     """
     p = engine.parameters
-    check_inference_memory(data, p.n_regimes, p.n_latents)
+    check_inference_memory(data, 0, p.n_latents)
     prepared, judge = prepare(p, data), engine.model._replace(fields=FieldModel(p, tau, trusting=True))
 
     def score(batch: Batch) -> np.ndarray:
-        batch.filter(engine.model)
         if tau != engine.tau or (p.field_trust != 1).any():
             batch.rescore(judge)
-        batch.release()
         return batch.bin_log_likelihoods()
 
     scored = prepared.data.only(np.arange(data.n_bins) >= start)
-    with one_blas_thread(), Threads(engine.n_threads) as threads:
-        by_bin = np.concatenate(Team(scored, threads).map(score))
-    by_bin[scored.field_bins] += tau * prepared.log_jacobians[data.field_bins >= start]
+    by_bin = engine.gather(scored, {"score": score}).arrays["score"]
+    by_bin[scored.field_bins] += tau * field_log_jacobians(p, data)[data.field_bins >= start]
     return by_bin, prepared.notes

@@ -11,7 +11,14 @@ from smds.checks.notices import describe, warn_set_aside
 from smds.inference.engine import Engine
 from smds.inference.gate import admit_counts, admit_fields
 from smds.inference.kernels.filtering import Beliefs
-from smds.inference.kernels.recall import Past, blank_past, recall_counts, recall_fields
+from smds.inference.kernels.recall import (
+    Past,
+    blank_past,
+    field_terms,
+    recall_counts,
+    recall_fields,
+    unit_terms,
+)
 from smds.inference.preparation import LOST, from_db, in_db
 from smds.inference.stepper import Stepper
 from smds.observations.trials import read_bin
@@ -36,6 +43,7 @@ class LiveFilter:
     def __init__(self, engine: Engine) -> None:
         p = self._parameters = engine.parameters
         self._engine, self.stepper = engine, Stepper(engine)
+        self._unit_terms, self._field_terms = unit_terms(p), field_terms(p)
         self._recalls_counts = p.spike_silence.any() or p.spike_awaited.any() or p.spike_drift.any()
         self._recalls_fields = p.field_memory.any() or p.field_drift.any()
         self._counts, self._fields = np.zeros((1, p.n_units), np.float32), np.zeros((1, p.n_features))
@@ -91,8 +99,7 @@ class LiveFilter:
             notes += describe(seen.wild_units & ~known, name, reason)
         if not self._recalls_counts:
             return
-        terms = p.spike_silence, p.spike_awaited, p.spike_drift, p.spike_baseline
-        if recall_counts(self._counts, self._log_gains, seen.units, seen.is_first, *terms, False):
+        if recall_counts(self._counts, self._log_gains, seen.units, seen.is_first, self._unit_terms, False):
             lost = (p.spike_silence > 0) & (seen.units.age >= p.spike_silence)
             notes += describe(lost & ~seen.lost_units, name, LOST)
             seen.lost_units |= lost
@@ -108,10 +115,6 @@ class LiveFilter:
             reason = "values far outside the model's range"
             notes += describe(seen.wild_features & ~known, self._engine.channels.feature_name, reason)
         if n_observed and self._recalls_fields:
-            unwanted, terms = (
-                self._fields[:0],
-                (p.field_memory, p.field_interval, p.field_drift, p.field_baseline),
-            )
-            recall_fields(self._fields, unwanted, unwanted, seen.features, seen.field_gap, *terms)
+            recall_fields(self._fields, self._fields[:0], seen.features, seen.field_gap, self._field_terms)
             seen.field_gap[0] = 0
         return n_observed > 0

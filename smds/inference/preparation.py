@@ -1,22 +1,44 @@
 """From a user's data to what the filter sees, and from the filter's predictions back to the user's fields."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from smds.checks.notices import describe
-from smds.inference.kernels.recall import blank_past, recall_counts, recall_fields
+from smds.inference.kernels.recall import (
+    FieldTerms,
+    Past,
+    blank_past,
+    field_terms,
+    recall_counts,
+    recall_fields,
+    restore_fields,
+    unit_terms,
+)
 from smds.observations.checked import Observations
+from smds.observations.rows import (
+    ALL,
+    Columns,
+    LazyRows,
+    Rows,
+    Runs,
+    by_row,
+    columns_of,
+    is_held,
+    mapped,
+    without_runs,
+)
 from smds.parameters import Parameters
 
+_MOST_PASTS, _FEWEST_ROWS = 2048, 256  # that are kept of a long recording, and between two of them
 LOST = "silent for so long that it is taken as lost"
 DB = 10 / np.log(10)  # decibels in one unit of the natural logarithm
 
 
 class Prepared(NamedTuple):
     data: Observations
-    log_jacobians: np.ndarray  # (rows of fields,): what the preparation took from their log-likelihood
     notes: list[str]  # on what was set aside
 
 
@@ -28,13 +50,12 @@ def in_db(values: np.ndarray, to_db: np.ndarray) -> np.ndarray:
         return np.where(to_db > 0, DB * np.log(np.maximum(values, 0.0)), values)
 
 
+def all_in_db(values: Rows, to_db: np.ndarray) -> Rows:
+    return mapped(values, lambda block, columns: in_db(block, to_db[columns])) if to_db.any() else values
+
+
 def from_db(values: np.ndarray, to_db: np.ndarray) -> np.ndarray:
     return np.where(to_db > 0, np.exp(np.minimum(values / DB, 700)), values) if to_db.any() else values
-
-
-def db_log_jacobians(values: np.ndarray, to_db: np.ndarray) -> np.ndarray:
-    """log(d decibels / d power) for each of these values in decibels, and 0 for the others."""
-    return np.where((to_db > 0) & ~np.isnan(values), np.log(DB) - values / DB, 0.0)
 
 
 def prepare(p: Parameters, data: Observations, *, hindsight: bool = False) -> Prepared:
@@ -42,50 +63,44 @@ def prepare(p: Parameters, data: Observations, *, hindsight: bool = False) -> Pr
 
     Causally, a unit is lost once its silence has lasted too long. With `hindsight`, it is from the start.
     """
-    lost, notes = lost_bins(data, p.spike_silence)
+    lost, notes = lost_runs(data, p.spike_silence)
     if hindsight:
-        data = without_counts(data, lost)
-    if lost or p.spike_awaited.any() or p.spike_drift.any():
-        data = recalled_counts(p, data)
-    log_jacobians = np.zeros(len(data.field_bins))
-    if p.field_memory.any() or p.field_drift.any() or p.field_to_db.any():
-        by_feature = db_log_jacobians(data.field_values, p.field_to_db)
-        data = replace(data, field_values=_recalled_fields(p, data, log_jacobians=by_feature))
-        log_jacobians = by_feature.sum(axis=1)
-    return Prepared(data, log_jacobians, notes)
+        data = replace(data, counts=without_runs(data.counts, lost))
+    loses = len(lost.column) or p.spike_awaited.any()
+    if loses or p.spike_drift.any():
+        counts = _recalled_counts(p, data, as_log_gains=False) if loses else data.counts
+        data = replace(data, counts=counts, log_gains=log_gains(p, data))
+    if p.field_memory.any() or p.field_drift.any():
+        data = replace(data, field_values=recalled_fields(data, field_terms(p)))
+    return Prepared(data, notes)
 
 
-def recalled_counts(p: Parameters, data: Observations, *, for_next_bin: bool = False) -> Observations:
-    counts, log_gains = data.counts.copy(), np.zeros(data.counts.shape, np.float32)
-    terms = p.spike_silence, p.spike_awaited, p.spike_drift, p.spike_baseline
-    recall_counts(counts, log_gains, blank_past(p.n_units), data.is_first, *terms, for_next_bin)
-    return replace(data, counts=counts, log_gains=log_gains if log_gains.any() else None)
+def log_gains(p: Parameters, data: Observations, *, for_next_bin: bool = False) -> Rows:
+    """What drift, and being lost, add to each unit's log rate."""
+    return _recalled_counts(p, data, as_log_gains=True, for_next_bin=for_next_bin)
 
 
-def lost_bins(
+def lost_runs(
     data: Observations, silence: np.ndarray, *, across_trials: bool = False
-) -> tuple[dict[int, np.ndarray], list[str]]:
-    """By unit, the runs of empty bins that are as long as its `silence`; and a note."""
+) -> tuple[Runs, list[str]]:
+    """The runs of empty bins that are as long as their unit's `silence`; and a note."""
     lost: dict[int, np.ndarray] = {}
     trial = np.cumsum(data.is_first) * (not across_trials)
-    for c in np.flatnonzero((silence > 0) & (silence <= data.n_bins)).tolist():
-        column = np.ascontiguousarray(data.counts[:, c])
+    suspects = np.flatnonzero((silence > 0) & (silence <= data.n_bins))
+    for c, column in zip(suspects.tolist(), columns_of(data.counts, suspects), strict=True):
+        if np.diff(np.flatnonzero(column > 0), prepend=-1, append=len(column)).max() <= silence[c]:
+            continue
         empty = np.flatnonzero(column == 0)
         run = (np.cumsum(column > 0) + trial)[empty]
-        if len(bins := empty[np.bincount(run)[run] >= silence[c]]):
-            lost[c] = bins
-    return lost, describe(
-        np.isin(np.arange(data.n_units), list(lost)),
-        lambda c: f"{data.channels.unit_name(c)} from {data.place(lost[c][0])} to {data.place(lost[c][-1])}",
-        LOST,
-    )
+        _, first, length = np.unique(run, return_index=True, return_counts=True)
+        if (long := length >= silence[c]).any():
+            lost[c] = np.column_stack([empty[first[long]], empty[(first + length - 1)[long]] + 1])
 
+    def when(c: int) -> str:
+        first, last = data.place(lost[c][0, 0]), data.place(lost[c][-1, 1] - 1)
+        return f"{data.channels.unit_name(c)} from {first} to {last}"
 
-def without_counts(data: Observations, bins_by_unit: dict[int, np.ndarray]) -> Observations:
-    counts = data.counts.copy() if bins_by_unit else data.counts
-    for c, bins in bins_by_unit.items():
-        counts[bins, c] = np.nan
-    return replace(data, counts=counts)
+    return Runs.of(lost), describe(np.isin(np.arange(data.n_units), list(lost)), when, LOST)
 
 
 def field_gaps(data: Observations) -> np.ndarray:
@@ -94,41 +109,94 @@ def field_gaps(data: Observations) -> np.ndarray:
     return np.where(np.diff(trial, prepend=0) > 0, np.inf, np.diff(data.field_bins, prepend=0))
 
 
-def predicted_fields(
-    p: Parameters, data: Observations, means: np.ndarray, lag: int, steps: int
-) -> np.ndarray:
+def recalled_fields(data: Observations, terms: FieldTerms, *, as_log_jacobians: bool = False) -> Rows:
+    """The fields as the filter sees them; or, for each value, log(d that / d value)."""
+    gaps = field_gaps(data)
+
+    def advance(values: np.ndarray, past: Past, rows: slice, columns: Columns) -> np.ndarray:
+        log_jacobians = np.zeros(values.shape) if as_log_jacobians else values[:0]
+        recall_fields(values, log_jacobians, past, gaps[rows], _of_columns(terms, columns))
+        return log_jacobians if as_log_jacobians else values
+
+    return _in_order(data.field_values, advance)
+
+
+def field_log_jacobians(p: Parameters, data: Observations) -> np.ndarray:
+    """What decibels and memory take from the log-likelihood of each row of the gated fields."""
+    total = np.zeros(len(data.field_bins))
+    if p.field_to_db.any():
+        total += by_row(
+            data.field_values, lambda block: np.nansum(db_log_jacobian(block[:, p.field_to_db > 0]), axis=1)
+        )
+    if p.field_memory.any():
+        total += by_row(
+            recalled_fields(data, field_terms(p), as_log_jacobians=True), lambda block: block.sum(axis=1)
+        )
+    return total
+
+
+def db_log_jacobian(decibels: np.ndarray) -> np.ndarray:
+    """log(d decibels / d power)"""
+    return np.log(DB) - decibels / DB
+
+
+def predicted_fields(p: Parameters, data: Observations, means: Rows, lag: int, steps: int) -> Rows:
     """Row t predicts bin t − lag + steps from the samples up to bin t − lag, given `means`, its b + Cx.
 
     `data` have passed the gate. For a feature in linear units, this is the geometric mean.
     """
-    recalling = np.flatnonzero(p.field_memory + p.field_drift)
-    if len(recalling) and len(data.field_bins):
-        means, offsets = means.copy(), np.zeros(data.field_values.shape)
-        _recalled_fields(p, data, offsets=offsets)
-        now, trial = np.arange(data.n_bins) - lag, np.cumsum(data.is_first)
-        row_before = np.searchsorted(data.field_bins, now, side="right") - 1
-        for f in recalling:
-            sampled = np.where(np.isnan(data.field_values[:, f]), -1, np.arange(len(offsets)))
-            row = np.append(np.maximum.accumulate(sampled), -1)[row_before]
-            bins = np.flatnonzero((row >= 0) & (trial[data.field_bins[row]] == trial))
-            row = row[bins]
-            kept = p.field_memory[f] ** np.maximum(
-                (now[bins] + steps - data.field_bins[row]) / p.field_interval[f], 1
-            )
-            means[bins, f] = kept * data.field_values[row, f] + (1 - kept) * (
-                means[bins, f] + offsets[row, f]
-            )
-    return from_db(means, p.field_to_db)
+    terms, is_first = field_terms(p), data.is_first
+
+    def advance(block: np.ndarray, past: Past, bins: slice, columns: Columns) -> np.ndarray:
+        rows, row = data.rows_in(bins), np.full(len(block), -1)
+        row[data.field_bins[rows] - bins.start] = np.arange(rows.stop - rows.start)
+        values = np.ascontiguousarray(data.field_values[rows, columns])
+        restore_fields(block, values, row, past, is_first[bins], _of_columns(terms, columns), lag, steps)
+        return block
+
+    if p.field_memory.any() or p.field_drift.any():
+        means = _in_order(means, advance)
+    return (
+        mapped(means, lambda block, columns: from_db(block, p.field_to_db[columns]))
+        if p.field_to_db.any()
+        else means
+    )
 
 
-def _recalled_fields(
-    p: Parameters,
-    data: Observations,
-    offsets: np.ndarray | None = None,
-    log_jacobians: np.ndarray | None = None,
-) -> np.ndarray:
-    values = np.array(data.field_values, order="C")
-    outputs = (values[:0] if array is None else array for array in (offsets, log_jacobians))
-    terms = p.field_memory, p.field_interval, p.field_drift, p.field_baseline
-    recall_fields(values, *outputs, blank_past(p.n_features), field_gaps(data), *terms)
-    return values
+def _recalled_counts(
+    p: Parameters, data: Observations, *, as_log_gains: bool, for_next_bin: bool = False
+) -> Rows:
+    terms, is_first = unit_terms(p), data.is_first
+
+    def advance(counts: np.ndarray, past: Past, bins: slice, columns: Columns) -> np.ndarray:
+        gains = np.zeros_like(counts) if as_log_gains else counts[:0]
+        recall_counts(counts, gains, past, is_first[bins], _of_columns(terms, columns), for_next_bin)
+        return gains if as_log_gains else counts
+
+    return _in_order(data.counts, advance)
+
+
+def _in_order(values: Rows, advance: Callable[[np.ndarray, Past, slice, Columns], np.ndarray]) -> Rows:
+    """What `advance` makes of copies of successive blocks, as it updates the channels' past.
+
+    Of a long recording only some pasts are kept, from the nearest of which any block can be made again.
+    """
+    n_rows, width = values.shape
+    if is_held(values):
+        return advance(np.array(values, order="C"), blank_past(width), slice(0, n_rows), ALL)
+    every, pasts = max(n_rows // _MOST_PASTS, _FEWEST_ROWS), [blank_past(width)]
+    for start in range(0, n_rows - every, every):
+        pasts.append(_of_columns(pasts[-1], ALL))
+        advance(np.array(values[start : start + every]), pasts[-1], slice(start, start + every), ALL)
+
+    def compute(rows: slice, columns: Columns) -> np.ndarray:
+        nearest, skipped = divmod(rows.start, every)
+        rows, past = slice(rows.start - skipped, rows.stop), _of_columns(pasts[nearest], columns)
+        return advance(np.array(values[rows, columns], order="C"), past, rows, columns)[skipped:]
+
+    return LazyRows(values.shape, values.dtype, compute)
+
+
+def _of_columns(by_channel: Any, columns: Columns) -> Any:
+    """A copy of a named tuple of arrays, for these channels."""
+    return by_channel._make(array[columns].copy() for array in by_channel)

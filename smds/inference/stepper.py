@@ -7,6 +7,7 @@ from smds.inference.kernels.cues import add_cues
 from smds.inference.kernels.fields import FieldRows, blank_evidence
 from smds.inference.kernels.filtering import (
     NO_HINTS,
+    NO_PRECISIONS,
     Beliefs,
     blank_beliefs,
     blank_forecasts,
@@ -48,7 +49,7 @@ class Stepper:
         self._evidence = blank_evidence(self._rows, m, d)
         self._forecasts, self._no_forecasts = (blank_forecasts(size, m, d, p.n_units) for size in (2, 0))
         self._work, self._field_spare = filter_workspace(self._system), blank(d + 1, p.n_features)
-        self._collapse_spare = blank(d, d), blank(2, d)
+        self._collapse_spare = blank(d, d), blank(m + 1, d)
 
     @property
     def belief(self) -> Beliefs | None:
@@ -88,6 +89,7 @@ class Stepper:
             self._beliefs,
             self._log_likelihoods,
             self._forecasts if predicting else self._no_forecasts,
+            NO_PRECISIONS,
             self._system,
             self._spikes,
             self._evidence,

@@ -1,10 +1,9 @@
-"""Spreading trials over threads. The batches do not depend on the number of threads, so nor do results."""
+"""Spreading batches over threads. Their results are summed in order, whatever the number of threads."""
 
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache
-from itertools import pairwise
+from functools import cache, reduce
 from threading import Event
 from typing import Any, TypeVar
 
@@ -12,13 +11,11 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from smds.inference.batch import Batch
-from smds.inference.kernels.fields import field_rows
 from smds.inference.kernels.filtering import NO_HINTS
-from smds.inference.kernels.spikes import SpikeRows
+from smds.inference.spans import Span, stretches, whole_trials
 from smds.observations.checked import Observations
+from smds.observations.rows import is_held
 
-_BINS_A_BATCH = 4000  # enough to hide the interpreter's share of the work
-_FEWEST_TO_SPLIT = 2000
 _RULED_OUT = 1e200  # more than any likelihood can make up
 
 Result = TypeVar("Result")
@@ -40,41 +37,72 @@ class Threads:
         if self._pool:
             self._pool.shutdown(cancel_futures=True)
 
-    def map(self, function: Callable[[Any], Result], items: Iterable[Any]) -> list[Result]:
-        return list(self._pool.map(function, items) if self._pool else map(function, items))
+    def map(self, function: Callable[[Any], Result], items: Iterable[Any]) -> Iterator[Result]:
+        return self._pool.map(function, items) if self._pool else map(function, items)
 
 
 class Team:
-    """Data in batches, and the threads that work on them."""
+    """Data in batches, and the threads that learn from them.
 
-    def __init__(self, data: Observations, threads: Threads) -> None:
-        self.data, self._threads = data, threads
-        self.batches = list(_batches(data, threads.cancelled))
+    A `quick` team cuts long trials into stretches, and keeps no beliefs between two passes.
+    """
+
+    def __init__(self, data: Observations, threads: Threads, *, quick: bool) -> None:
+        self.data, self.is_quick, self.threads = data, quick, threads
+        self._spans = (stretches if quick else whole_trials)(data.lengths)
+        self._keeps_batches = not quick or (is_held(data.counts) and is_held(data.field_values))
+        self._batches: dict[int, Batch] = {}
+        self._hints: np.ndarray | None = None
+        self._labels: np.ndarray | None = None
 
     def set_hints(self, hints: np.ndarray | None, *, labelled: bool = True) -> None:
         """(bin, regime) values for the filter to add to its log-odds, or None for none.
 
         If `labelled`, the data's labels overrule them.
         """
-        if labelled and (labels := self.data.labels) is not None:
-            hints = np.where(
-                labels.any(axis=1, keepdims=True), label_hints(labels), 0.0 if hints is None else hints
-            )
-        start = 0
-        for batch in self.batches:
-            batch.hints = NO_HINTS if hints is None else hints[start : start + len(batch.counts)]
-            start += len(batch.counts)
+        self._hints, self._labels = hints, self.data.labels if labelled else None
 
     def release(self) -> None:
-        for batch in self.batches:
+        for batch in self._batches.values():
             batch.release()
 
-    def map(self, function: Callable[[Batch], Result]) -> list[Result]:
-        return self._threads.map(function, self.batches)
+    def sum(self, function: Callable[[Batch], Result]) -> Result:
+        """The sum over batches of a number, an array, or a named tuple of those."""
+        return reduce(_added, self._map(function))
 
-    def sum(self, function: Callable[[Batch], tuple[Any, ...]]) -> list[Any]:
-        """Each part of the function's result, summed over batches."""
-        return [sum(parts) for parts in zip(*self.map(function), strict=True)]
+    def joined(self, function: Callable[[Batch], np.ndarray]) -> np.ndarray:
+        """The function's results for each batch's own bins, end to end."""
+        result = np.zeros(0)
+        for span, part in zip(self._spans, self._map(function), strict=True):
+            result = result if span.start else np.empty((self.data.n_bins, *part.shape[1:]))
+            result[span.own] = part
+        return result
+
+    def _map(self, function: Callable[[Batch], Result]) -> Iterator[Result]:
+        def run(span: Span) -> Result:
+            batch = self._batches.get(span.start) or Batch(self.data, span, self.threads.cancelled)
+            if self._keeps_batches:
+                self._batches[span.start] = batch
+            batch.hints = self._hints_in(span.with_margins)
+            result = function(batch)
+            if self.is_quick:
+                batch.release()
+            return result
+
+        return self.threads.map(run, self._spans)
+
+    def _hints_in(self, bins: slice) -> np.ndarray:
+        hints = NO_HINTS if self._hints is None else np.ascontiguousarray(self._hints[bins], float)
+        if self._labels is None:
+            return hints
+        labels = self._labels[bins]
+        return np.where(labels.any(axis=1, keepdims=True), label_hints(labels), hints if len(hints) else 0.0)
+
+
+def _added(one: Any, other: Any) -> Any:
+    if isinstance(one, tuple):
+        return type(one)(*map(_added, one, other))
+    return None if one is None else one + other
 
 
 def label_hints(labels: np.ndarray) -> np.ndarray:
@@ -92,18 +120,3 @@ def one_blas_thread() -> Iterator[None]:
 @cache
 def _blas() -> ThreadpoolController:
     return ThreadpoolController()
-
-
-def _batches(data: Observations, cancelled: Event) -> Iterator[Batch]:
-    starts = np.cumsum([0, *data.lengths])
-    n_batches = 2 * max(1, min(32, data.n_bins // (2 * _BINS_A_BATCH)))
-    wanted = np.linspace(0, data.n_bins, n_batches + 1 if data.n_bins >= _FEWEST_TO_SPLIT else 2)
-    nearest = np.searchsorted((starts[1:] + starts[:-1]) / 2, wanted)
-    for first, last in pairwise(np.unique(nearest)):
-        start, stop = starts[first], starts[last]
-        rows = slice(*np.searchsorted(data.field_bins, (start, stop)))
-        fields = field_rows(data.field_bins[rows] - start, data.field_values[rows], stop - start)
-        log_gains = data.counts[:0] if data.log_gains is None else data.log_gains[start:stop]
-        yield Batch(
-            SpikeRows(data.counts[start:stop], log_gains), fields, data.lengths[first:last], cancelled
-        )

@@ -4,6 +4,7 @@ import hashlib
 import time
 import warnings
 from dataclasses import asdict
+from itertools import chain
 from pathlib import Path
 from threading import Lock
 from typing import Any
@@ -14,6 +15,7 @@ import xarray as xr
 from smds.learning.fit_settings import FitSettings
 from smds.learning.progress import Progress
 from smds.observations.checked import Observations
+from smds.observations.rows import blocks_of
 from smds.parameters import ALL_DIMENSIONS, Parameters
 from smds.storage.atomic import PathLike
 from smds.storage.netcdf import read_netcdf, write_netcdf
@@ -105,7 +107,7 @@ def _fingerprint(data: Observations, settings: FitSettings, seed: int) -> str:
     del relevant["n_jobs"], relevant["progress"]
     digest = hashlib.sha256(f"{relevant} {data.lengths} {data.n_units} {data.n_features}".encode())
     labels = np.zeros(0) if data.labels is None else data.labels
-    for array in (data.counts, data.field_bins, data.field_values, labels):
+    for array in chain(blocks_of(data.counts), blocks_of(data.field_values), (data.field_bins, labels)):
         digest.update(np.ascontiguousarray(array).data)
     package = Path(__file__).parents[1]
     for source in sorted([*package.glob("learning/**/*.py"), *package.glob("inference/**/*.py")]):

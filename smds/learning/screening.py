@@ -7,13 +7,14 @@ import numpy as np
 
 from smds.checks.notices import describe
 from smds.inference.kernels.recall import noise_widening
-from smds.inference.preparation import db_log_jacobians, in_db, lost_bins, without_counts
+from smds.inference.preparation import all_in_db, db_log_jacobian, lost_runs
 from smds.learning.fit_settings import FitSettings
-from smds.learning.habits.artefacts import standardise_all, without_bursts
+from smds.learning.habits.artefacts import survey, without_bursts
 from smds.learning.habits.linear_power import in_linear_units
 from smds.learning.habits.lost_units import silence_limits
 from smds.learning.habits.noise_memory import field_trust, noise_memory, whitened
 from smds.observations.checked import Observations
+from smds.observations.rows import mapped, peaks, summed, with_columns, without_runs
 from smds.parameters import ALL_DIMENSIONS, EXTENSIONS, Parameters
 
 _SILENT_SPIKES = 0.5  # what a silent unit is taken to have fired
@@ -91,22 +92,21 @@ def screen(data: Observations, settings: FitSettings) -> Screened:
 
 def _screen_spikes(data: Observations, settings: FitSettings) -> tuple[Observations, ScreenedSpikes]:
     counts, had_bursts = without_bursts(data.counts)
-    kept, (silence, awaited) = np.count_nonzero(counts > 0, axis=0) > 0, np.zeros((2, data.n_units))
+    kept, (silence, awaited) = peaks(counts) > 0, np.zeros((2, data.n_units))
     if settings.uses("lost_units"):
         silence = silence_limits(counts, settings.dwell_bins)
-    data = replace(data, counts=counts)
-    lost, lost_notes = lost_bins(data, silence, across_trials=True)
-    data, awaited[list(lost)] = without_counts(data, lost), 1
+    lost, lost_notes = lost_runs(replace(data, counts=counts), silence, across_trials=True)
+    awaited[lost.column] = 1
     name = data.channels.unit_name
     spikes = ScreenedSpikes(
         kept=kept,
-        silent_log_rate=np.log(_SILENT_SPIKES / np.maximum((counts >= 0).sum(axis=0), 1)),
+        silent_log_rate=np.log(_SILENT_SPIKES / np.maximum(summed(counts, np.isfinite), 1)),
         habits={"spike_silence": silence, "spike_awaited": awaited},
         notes=describe(~kept, name, "no spikes")
         + describe(had_bursts, name, "bursts far above the other counts")
         + lost_notes,
     )
-    return data if kept.all() else replace(data, counts=np.ascontiguousarray(data.counts[:, kept])), spikes
+    return replace(data, counts=with_columns(without_runs(counts, lost), kept)), spikes
 
 
 def _screen_fields(data: Observations, settings: FitSettings) -> tuple[Observations, ScreenedFields]:
@@ -116,14 +116,10 @@ def _screen_fields(data: Observations, settings: FitSettings) -> tuple[Observati
         data.channels.feature_name,
     )
     if settings.uses("linear_power"):
-        to_db[:n_neural] = in_linear_units(data.field_values[:, :n_neural])
-    decibels = in_db(data.field_values, to_db)
-    columns = decibels.T.copy()
-    centre, scale, kept, faults = standardise_all(columns, n_neural, name)
-    used = ~np.isnan(columns.T) & kept
-    log_jacobians = -used.sum(axis=0) * np.log(scale)
-    if to_db.any():
-        log_jacobians += np.sum(db_log_jacobians(decibels, to_db), axis=0, where=used)
+        to_db[:n_neural] = in_linear_units(data.field_values, n_neural)
+    decibels = all_in_db(data.field_values, to_db)
+    centre, scale, n_samples, kept, unusable, faults = survey(decibels, n_neural, name)
+    log_jacobians = kept * n_samples * (to_db * db_log_jacobian(centre) - np.log(scale))
     linear = "it looks like power in linear units, so it is modelled in dB"
     fields = ScreenedFields(
         kept=kept,
@@ -133,7 +129,8 @@ def _screen_fields(data: Observations, settings: FitSettings) -> tuple[Observati
         habits={"field_to_db": to_db, "field_memory": np.zeros(len(kept)), "field_trust": np.ones(len(kept))},
         notes=describe(to_db, lambda f: f"the scale of {name(f)}", linear) + faults,
     )
-    clean = data.with_fields(data.field_bins, np.ascontiguousarray(columns[kept].T))
+    values = mapped(without_runs(decibels, unusable), lambda block, f: (block - centre[f]) / scale[f])
+    clean = data.with_fields(data.field_bins, with_columns(values, kept))
     return replace(clean, n_guides=int(kept[n_neural:].sum())), fields
 
 

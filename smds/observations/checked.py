@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from smds.observations.channels import Channels
+from smds.observations.padded import sampled_rows, stored_rows
+from smds.observations.rows import Rows, edges_of, has_any, mapped, row_slices, stacked, with_rows
 from smds.observations.trials import (
     CHANNEL_AXES,
     Data,
@@ -22,18 +24,18 @@ _LARGEST_STORED_COUNT = 2**24  # float32 holds every whole number up to here
 
 @dataclass(frozen=True)
 class Observations:
-    """All trials end to end, in arrays of our own. NaN is missing."""
+    """All trials end to end. NaN is missing."""
 
-    counts: np.ndarray  # (bins, N) float32
+    counts: Rows  # (bins, N) float32
     field_bins: np.ndarray  # the bins in which some feature has a sample
-    field_values: np.ndarray  # (those bins, F)
+    field_values: Rows  # (those bins, F) float64
     lengths: list[int]
     is_list: bool
     times: list[np.ndarray | None]
     channels: Channels
     n_guides: int = 0  # how many of the last features are behaviour, there to guide the learning
     labels: np.ndarray | None = None  # (bins, M) bool: the regime, in the bins where it is known
-    log_gains: np.ndarray | None = None  # (bins, N) float32: what drift adds to the log rates
+    log_gains: Rows | None = None  # (bins, N) float32: what drift adds to the log rates
     uncut_lengths: list[int] | None = None  # of the trials as they were passed, before gaps in time cut them
     numbered: tuple[str, ...] = ()  # "spikes" or "fields", if a data frame with the columns 0, 1, 2 …
 
@@ -59,7 +61,7 @@ class Observations:
     @property
     def observed(self) -> np.ndarray:
         """For each bin, whether it has a count or a sample, or lies in a usual interval between samples."""
-        has_data = ~np.isnan(self.counts).all(axis=1)
+        has_data = has_any(self.counts)
         has_data[self.field_bins] = True
         is_first, trial = self.is_first, np.cumsum(self.is_first)
         intervals = np.diff(self.field_bins)[np.diff(trial[self.field_bins]) == 0]
@@ -73,10 +75,10 @@ class Observations:
         """An array over all bins, trial by trial."""
         return np.split(array, np.cumsum(self.lengths)[:-1])
 
-    def with_fields(self, bins: np.ndarray, values: np.ndarray) -> "Observations":
-        sampled = ~np.isnan(values).all(axis=1)
+    def with_fields(self, bins: np.ndarray, values: Rows) -> "Observations":
+        sampled = has_any(values)
         if not sampled.all():
-            bins, values = bins[sampled], values[sampled]
+            bins, values = bins[sampled], with_rows(values, np.flatnonzero(sampled))
         return replace(self, field_bins=bins, field_values=values)
 
     def stretches(self, spans: list[tuple[int, int]]) -> "Observations":
@@ -89,20 +91,23 @@ class Observations:
         times: list[np.ndarray | None] = [None] * len(lengths)
         return replace(
             self,
-            counts=self.counts[bins],
+            counts=with_rows(self.counts, bins),
             field_bins=field_bins,
-            field_values=self.field_values[rows],
+            field_values=with_rows(self.field_values, np.flatnonzero(rows)),
             lengths=lengths,
             is_list=True,
             times=times,
             labels=None if self.labels is None else self.labels[bins],
-            log_gains=None if self.log_gains is None else self.log_gains[bins],
+            log_gains=None if self.log_gains is None else with_rows(self.log_gains, bins),
         )
 
     def only(self, chosen: np.ndarray) -> "Observations":
         """The `stretches` of the bins in this mask."""
-        edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False))
-        return self if chosen.all() else self.stretches(list(zip(edges[::2], edges[1::2], strict=True)))
+        return self if chosen.all() else self.stretches(edges_of(chosen).tolist())
+
+    def rows_in(self, bins: slice) -> slice:
+        """The rows of the fields that lie in these bins."""
+        return slice(*np.searchsorted(self.field_bins, (bins.start, bins.stop)))
 
     def place(self, index: int) -> str:
         """Where a bin is, in a user's terms."""
@@ -165,35 +170,49 @@ def check_orientation(data: Observations) -> None:
             )
 
 
-def _counts(trials: Trials) -> np.ndarray:
-    counts = np.empty((sum(trials.lengths), trials.width), np.float32)
-    start = 0
+def _counts(trials: Trials) -> Rows:
+    parts: list[Rows] = []
     for trial, array in enumerate(trials.arrays):
-        wrong = array < 0
-        if array.dtype.kind == "f":
-            wrong |= (np.floor(array) < array) | np.isinf(array)
-        if wrong.any():
-            row, column = np.argwhere(wrong)[0]
-            value = array[row, column]
-            kind = "negative" if value < 0 else "infinite" if np.isinf(value) else "fractional"
-            where = f"bin {row}, column {column}" + (f" of trial {trial}" if trials.is_list else "")
-            raise ValueError(
-                f"spikes must be counts (non-negative whole numbers), but {where} is {kind}: {value:g}. "
-                "Give raw counts for each bin, with NaN where missing. Rates and smoothed or standardised "
-                "spikes can go in as fields."
-            )
-        is_huge = array.dtype == np.float64 and (array > _LARGEST_STORED_COUNT).any()
-        counts[start : start + len(array)] = np.minimum(array, _LARGEST_STORED_COUNT) if is_huge else array
-        start += len(array)
-    return counts
+        is_huge = False
+        for rows in row_slices(array) if array.dtype.kind in "if" else ():
+            _check_counts(array[rows], rows.start, f" of trial {trial}" if trials.is_list else "")
+            is_huge |= array.dtype == np.float64 and (array[rows] > _LARGEST_STORED_COUNT).any()
+        parts.append(
+            mapped(array, lambda block, _: np.minimum(block, _LARGEST_STORED_COUNT)) if is_huge else array
+        )
+    return stacked(parts, np.float32)
 
 
-def _samples(trials: Trials) -> tuple[np.ndarray, np.ndarray]:
-    sampled = [~np.isnan(array).all(axis=1) for array in trials.arrays]
-    values = np.concatenate(
-        [array[rows] for array, rows in zip(trials.arrays, sampled, strict=True)], dtype=float
+def _check_counts(block: np.ndarray, first_bin: int, of_trial: str) -> None:
+    wrong = block < 0
+    if block.dtype.kind == "f":
+        wrong |= (np.floor(block) < block) | np.isinf(block)
+    if wrong.any():
+        row, column = np.argwhere(wrong)[0]
+        value = block[row, column]
+        kind = "negative" if value < 0 else "infinite" if np.isinf(value) else "fractional"
+        raise ValueError(
+            "spikes must be counts (non-negative whole numbers), "
+            f"but bin {first_bin + row}, column {column}{of_trial} is {kind}: {value:g}. "
+            "Give raw counts for each bin, with NaN where missing. Rates and smoothed or standardised "
+            "spikes can go in as fields."
+        )
+
+
+def _samples(trials: Trials) -> tuple[np.ndarray, Rows]:
+    bins, parts = zip(*map(_own_samples, trials.arrays), strict=True)
+    starts = np.cumsum([0, *trials.lengths[:-1]])
+    return np.concatenate([own + start for own, start in zip(bins, starts, strict=True)]), stacked(
+        parts, float
     )
-    return np.flatnonzero(np.concatenate(sampled)), values
+
+
+def _own_samples(array: Any) -> tuple[np.ndarray, Rows]:
+    if not isinstance(array, np.ndarray) and (stored := stored_rows(array)):
+        return stored
+    array = np.asarray(array)
+    bins = sampled_rows(array)
+    return bins, array if len(bins) == len(array) else with_rows(array, bins, lazy=True)
 
 
 def _bin_width(recording: Any) -> float | None:

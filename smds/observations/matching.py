@@ -6,6 +6,7 @@ import numpy as np
 
 from smds.observations.channels import Channels
 from smds.observations.checked import Observations
+from smds.observations.rows import stacked
 from smds.observations.trials import CHANNEL_AXES, is_reordered, numbers, same_width
 
 
@@ -14,9 +15,9 @@ def matched(
 ) -> Observations:
     """The data with a model's columns. If `lenient`, a modality that the model lacks is dropped."""
     if lenient and not n_units and data.n_features:
-        data = replace(data, counts=data.counts[:, :0])
+        data = replace(data, counts=np.zeros((data.n_bins, 0), np.float32))
     if lenient and not n_features and data.n_units:
-        data = data.with_fields(data.field_bins, data.field_values[:, :0])
+        data = replace(data, field_bins=np.zeros(0, int), field_values=np.zeros((0, 0)))
     for name, width, expected, labels, fitted in (
         ("spikes", data.n_units, n_units, data.channels.units, known.units),
         ("fields", data.n_features, n_features, data.channels.features, known.features),
@@ -30,7 +31,8 @@ def matched(
             f"The recording has bins of {given_width:g} s, but the model was fitted on bins of "
             f"{known.bin_width:g} s. Make the recording with the model's bin width."
         )
-    counts = data.counts if data.n_units else np.full((data.n_bins, n_units), np.nan, np.float32)
+    missing = np.broadcast_to(np.float32(np.nan), (data.n_bins, n_units))
+    counts = data.counts if data.n_units else stacked([missing], np.float32)
     values = data.field_values if data.n_features else np.zeros((0, n_features))
     channels = known._replace(bin_width=known.bin_width or given_width)
     return replace(data, counts=counts, field_values=values, channels=channels)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 from smds.checks.memory import check_memory
 from smds.checks.notices import warn
 from smds.observations.axes import in_order
+from smds.observations.padded import stored_rows
 from smds.observations.stamps import stamps_of
 
 CHANNEL_AXES = {"spikes": "unit", "fields": "feature", "behavior": "behavior_dim"}
@@ -34,7 +36,7 @@ Recordings = xr.Dataset | Sequence[xr.Dataset]
 class Trials:
     """One kind of data: (time, channel) arrays with NaN where missing."""
 
-    arrays: list[np.ndarray]
+    arrays: list[Any]  # of NumPy; but fields that are held at their own rate stay DataArrays
     is_list: bool
     labels: tuple[str, ...] | None
     times: list[np.ndarray | None]
@@ -56,7 +58,7 @@ class Trials:
         arrays, start, ordered = [], 0, np.array(sorted(cuts), int)
         for array, stamps in zip(self.arrays, self.times, strict=True):
             own = ordered[(start < ordered) & (ordered < start + len(array))] - start
-            arrays += np.split(array, own)
+            arrays += [array[a:b] for a, b in pairwise([0, *own, len(array)])] if len(own) else [array]
             times += [None] * (len(own) + 1) if stamps is None else np.split(stamps, own)
             start += len(array)
         return replace(self, arrays=arrays, times=times, is_list=self.is_list or len(arrays) > 1)
@@ -71,7 +73,12 @@ def read_trials(given: Any, name: str) -> Trials:
     items = [in_order(item, name) for item in given] if is_list else [given]
     if not items:
         raise ValueError(f"{name} is an empty list. Give at least one trial.")
-    arrays = [_numeric(item, f"Trial {i} of {name}" if is_list else name) for i, item in enumerate(items)]
+    arrays = [
+        item
+        if name == "fields" and _is_unpadded(item)
+        else _numeric(item, f"Trial {i} of {name}" if is_list else name)
+        for i, item in enumerate(items)
+    ]
     axis = CHANNEL_AXES[name]
     if len(widths := {array.shape[1] for array in arrays}) > 1:
         raise ValueError(
@@ -207,7 +214,7 @@ def _is_list(given: Any, name: str) -> bool:
 
 
 def _numeric(item: Any, name: str) -> np.ndarray:
-    if hasattr(item, "shape"):
+    if hasattr(item, "shape") and not _is_in_memory(item):
         check_memory(
             16 * np.prod(item.shape, dtype=float), f"{name} {item.shape}", "Use fewer or wider bins."
         )
@@ -227,6 +234,16 @@ def _numeric(item: Any, name: str) -> np.ndarray:
     if not len(array):
         raise ValueError(f"{name} is empty: its shape is {array.shape}. It needs at least one bin.")
     return array[:, None] if array.ndim == 1 else array
+
+
+def _is_unpadded(item: Any) -> bool:
+    return isinstance(item, xr.DataArray) and len(item) > 0 and stored_rows(item) is not None
+
+
+def _is_in_memory(item: Any) -> bool:
+    """Whether it is a plain array whose entries are all there, as those of a broadcast one are not."""
+    array: Any = item.variable._data if isinstance(item, xr.DataArray) else item
+    return type(array) in (np.ndarray, np.memmap) and array.dtype != object and 0 not in array.strides
 
 
 def _labels(item: Any) -> tuple[str, ...] | None:

@@ -6,6 +6,7 @@ from scipy.optimize import minimize
 
 from smds import SMDS
 from smds.inference.team import Team, Threads
+from smds.learning.m_step.spike_model import spike_summer
 from smds.learning.step import expect, maximise
 from smds.model import settings_of
 from smds.observations.checked import read_observations
@@ -13,10 +14,15 @@ from smds.observations.checked import read_observations
 
 def e_step(p, data, **options):
     settings = settings_of(SMDS(priors=False, tau=0.7, **options))
-    team = Team(read_observations(None, **data), Threads(1))
-    sums = expect(team, p, settings).sums
+    team = Team(read_observations(None, **data), Threads(1), quick=False)
+    expected = expect(team, p, settings)
     smoothed, pairs = run_smoother(p, run_filter(p, **data, tau=0.7)[0])
-    return lambda old: maximise(team, old, sums, settings), smoothed, pairs
+
+    def m_step(old):
+        spikes = team.sum(spike_summer(old, dispersed=True))  # the same beliefs, at these rates
+        return maximise(team, old, expected._replace(spikes=spikes), settings)
+
+    return m_step, smoothed, pairs
 
 
 def test_dynamics_and_transitions_match_the_equations():

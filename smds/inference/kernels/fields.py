@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smds.inference.kernels.recall import noise_widening
-from smds.inference.primitives.compiler import kernel
+from smds.inference.primitives.compiler import kernel, plain_loop
 from smds.inference.primitives.linalg import Array, combine, dot, multiply, scale_columns
 from smds.inference.primitives.padding import blank, padded
 from smds.parameters import Parameters
@@ -133,6 +133,12 @@ class FieldModel:
         return found
 
 
+@plain_loop
+def _whiten(out: Array, values: Array, mask: Array, bias: Array, scales: Array) -> None:
+    for f in range(len(mask)):
+        out[f] = mask[f] * (values[f] - bias[f]) * scales[f]
+
+
 @kernel
 def _diagonal_evidence(out: FieldEvidence, rows: FieldRows, model: WhitenedFields, spare: Array) -> None:
     values, pattern, masks = rows.values, rows.pattern, rows.masks
@@ -150,7 +156,6 @@ def _diagonal_evidence(out: FieldEvidence, rows: FieldRows, model: WhitenedField
                 log_norm, last_pattern = 0.0, pattern[r]
                 for f in range(len(mask)):
                     log_norm += mask[f] * model.log_norms[j, f]
-            for f in range(len(mask)):
-                line[f] = mask[f] * (values[r, f] - model.bias[j, f]) * model.scales[j, f]
+            _whiten(line, values[r], mask, model.bias[j], model.scales[j])
             combine(out.score[r, j], line, model.weights[j])
             out.constant[r, j] = log_norm - 0.5 * dot(line, line)

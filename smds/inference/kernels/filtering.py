@@ -35,14 +35,14 @@ from smds.inference.primitives.linalg import (
     fetch_ahead,
     invert,
 )
-from smds.inference.primitives.padding import blank
+from smds.inference.primitives.padding import blank, unwritten
 
 _IMPOSSIBLE = -1e100  # the log-likelihood of a bin that rounding made unusable
 
 _MAX_DEVIATIONS = 100.0  # of a predicted latent, in its usual size
 # The log-likelihood that one bin can hold against a regime, in a model that is not trusted at all.
 MOST_AGAINST = 15.0
-NO_HINTS = np.zeros((0, 0))
+NO_HINTS, NO_PRECISIONS = np.zeros((0, 0)), np.zeros((0, 0, 0, 0))
 
 
 class Beliefs(NamedTuple):
@@ -79,6 +79,7 @@ class FilterWorkspace(NamedTuple):
     step: Array
     spare_row: Array
     spare_rows: Array
+    deviations: Array
     mixed_cov: Array
     cov: Array  # predicted
     inverse: Array  # of the predicted covariance
@@ -92,7 +93,7 @@ def blank_beliefs(n_bins: int, n_regimes: int, d: int) -> Beliefs:
     return Beliefs(
         prob=np.zeros((n_bins, n_regimes)),
         mean=blank(n_bins, n_regimes, d),
-        cov=blank(n_bins, n_regimes, d, d),
+        cov=unwritten(n_bins, n_regimes, d, d),
     )
 
 
@@ -122,6 +123,7 @@ def filter_workspace(system: System) -> FilterWorkspace:
         step=blank(d),
         spare_row=blank(d),
         spare_rows=blank(2, d),
+        deviations=blank(n_regimes, d),
         mixed_cov=blank(d, d),
         cov=blank(d, d),
         inverse=blank(d, d),
@@ -133,13 +135,14 @@ def filter_workspace(system: System) -> FilterWorkspace:
 
 
 @inlined
-def _restrain(mean: Array, cov: Array, usual: Array) -> None:
-    """Drop a prediction that has run away, as unstable dynamics do in a long gap."""
+def _restrain(mean: Array, cov: Array, usual: Array) -> bool:
+    """Drop a prediction that has run away, as unstable dynamics do in a long gap. Returns whether it did."""
     for a in range(len(cov)):
         if cov[a, a] + mean[a] ** 2 > _MAX_DEVIATIONS**2 * usual[a]:
             # Starting afresh keeps the covariance well conditioned, which shrinking it would not.
             _forget(mean, cov, usual)
-            return
+            return True
+    return False
 
 
 @inlined
@@ -283,6 +286,7 @@ def filter_bins(
     beliefs: Beliefs,
     log_likelihoods: LogLikelihoods,
     forecasts: Forecasts,
+    precisions: Array,
     system: System,
     spikes: SpikeRows,
     fields: FieldEvidence,
@@ -296,6 +300,7 @@ def filter_bins(
 
     If `stop` is below `start` they are filled backward, so each follows from the belief that was there.
     `hints`, unless empty, adds to each bin's log-odds for each regime.
+    `precisions`, unless empty, gets the inverse of each predicted covariance, for the quick smoother.
     Returns in how many bins the cubature fell back.
     """
     units, forecasting = work.units, len(forecasts.prob) > 0
@@ -311,12 +316,12 @@ def filter_bins(
             else:
                 mean, cov = work.mixed_mean, work.mixed_cov
                 work.prior[j] = origins(work.mixing, beliefs.prob[t - 1], system.transition, j)
-                collapse(mean, cov, work.mixing, beliefs.mean[t - 1], beliefs.cov[t - 1], work.spare_row)
+                collapse(mean, cov, work.mixing, beliefs.mean[t - 1], beliefs.cov[t - 1], work.deviations)
 
             predict(
                 work.mean, work.cov, work.inverse, mean, cov, system.dynamics_t[j], system.dynamics_cov[j]
             )
-            _restrain(work.mean, work.cov, system.usual_moment)
+            is_afresh = _restrain(work.mean, work.cov, system.usual_moment)
             combine(units.log_rate, work.mean, system.spike_weights_t[j])
             add_row(units.log_rate, units.log_rate, 1.0, system.spike_bias[j])
             add_row(units.log_rate, units.log_rate, 1.0, units.log_gain)
@@ -335,6 +340,11 @@ def filter_bins(
             mean, cov = beliefs.mean[t, j], beliefs.cov[t, j]
             by_regime[j], failed = _update(mean, cov, work, system, j, fields, fields.row[t], spiking)
             fell_back |= failed
+            if len(precisions):
+                fetch_ahead(precisions, t + 1, j)
+                copy(precisions[t, j], work.inverse)
+                if is_afresh or by_regime[j] == _IMPOSSIBLE:
+                    clear(precisions[t, j])  # so the smoother learns nothing about the bin before
         log_likelihoods.total[t] = _weigh(beliefs.prob[t], work, by_regime, system.regime_trust, hints, t)
         n_fallbacks += fell_back
     return n_fallbacks
@@ -342,9 +352,12 @@ def filter_bins(
 
 @kernel
 def collapse_bins(out: Array, beliefs: Beliefs, cov: Array, spare_rows: Array) -> None:
-    """The state's covariance over all regimes (eq. 32), unpadded and exactly symmetric."""
+    """The state's covariance over all regimes (eq. 32), unpadded and exactly symmetric.
+
+    `spare_rows` has one row more than there are regimes.
+    """
     for t in range(len(out)):
-        collapse(spare_rows[0], cov, beliefs.prob[t], beliefs.mean[t], beliefs.cov[t], spare_rows[1])
+        collapse(spare_rows[0], cov, beliefs.prob[t], beliefs.mean[t], beliefs.cov[t], spare_rows[1:])
         for a in range(len(cov)):
             for b in range(len(cov)):
                 out[t, a, b] = 0.5 * (cov[a, b] + cov[b, a])

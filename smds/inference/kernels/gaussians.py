@@ -3,29 +3,27 @@
 from smds.inference.primitives.compiler import inlined, routine
 from smds.inference.primitives.linalg import (
     Array,
-    add_moment,
     add_row,
-    clear,
     combine,
     copy,
     copy_row,
+    mix_moments,
     multiply,
     multiply_add,
 )
 
 
 @routine
-def collapse(mean: Array, cov: Array, weights: Array, means: Array, covs: Array, spare_row: Array) -> None:
-    """The mean and covariance of a mixture (eq. 28, 32)."""
+def collapse(mean: Array, cov: Array, weights: Array, means: Array, covs: Array, deviations: Array) -> None:
+    """The mean and covariance of a mixture (eq. 28, 32). `deviations` is spare, shaped as `means`."""
     if len(means) == 1:
         copy_row(mean, means[0])
         copy(cov, covs[0])
         return
     combine(mean, weights, means)
-    clear(cov)
     for i in range(len(means)):
-        add_row(spare_row, means[i], -1.0, mean)
-        add_moment(cov, weights[i], covs[i], spare_row, spare_row)
+        add_row(deviations[i], means[i], -1.0, mean)
+    mix_moments(cov, weights, covs, deviations)
 
 
 @inlined

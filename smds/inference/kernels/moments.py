@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from smds.inference.kernels.dispersion import burstiness_score, expected_bursts
 from smds.inference.kernels.filtering import Beliefs
 from smds.inference.kernels.spikes import SpikeRows
@@ -10,10 +12,12 @@ from smds.inference.primitives.elementwise import Vector
 from smds.inference.primitives.linalg import (
     Array,
     add_moment,
+    add_row,
     exponentiate,
     fetch_ahead,
     multiply,
     multiply_add,
+    widen,
 )
 from smds.inference.primitives.padding import blank
 from smds.inference.primitives.vectors import LANES, item, load, store, where_less
@@ -22,6 +26,7 @@ _BLOCK = 24  # bins at a time, so that their terms stay in the first-level cache
 
 
 class RateWorkspace(NamedTuple):
+    bins: Array
     terms: Array
     rates: Array
     counts: Array
@@ -36,6 +41,7 @@ def n_terms(d: int) -> tuple[int, int]:
 
 def rate_workspace(d: int, n_units: int) -> RateWorkspace:
     return RateWorkspace(
+        bins=np.zeros(_BLOCK, np.int64),
         terms=blank(_BLOCK, n_terms(d)[1] + LANES),
         rates=blank(_BLOCK, n_units),
         counts=blank(_BLOCK, n_units),
@@ -72,6 +78,17 @@ def _discounted(
     return where_less(burstiness, 1e-12, count, expected_bursts(count, rate, burstiness) / (1.0 - burstiness))
 
 
+@inlined
+def _gather(bins: Array, prob: Array, j: int, start: int, stop: int) -> tuple[int, int]:
+    """Fill `bins` with the next in which regime j is possible. Returns how many, and where to go on."""
+    size, t = 0, start
+    while t < stop and size < len(bins):
+        bins[size] = t
+        size += prob[t, j] > 0.0
+        t += 1
+    return size, t
+
+
 @kernel
 def add_rate_sums(
     rate_sums: Array,
@@ -91,24 +108,23 @@ def add_rate_sums(
     `score_sums` has no terms if all units are Poisson, and else those of `_discounted`.
     """
     with_squares = rate_sums.shape[1] > coefficients.shape[1]
-    for first in range(start, stop, _BLOCK):
-        size = min(_BLOCK, stop - first)
-        terms, rates, weighted_counts = work.terms[:size], work.rates[:size], work.weighted_counts[:size]
-        for i in range(size):
-            row, source = work.counts[i], spikes.counts[first + i]
-            for c in range(len(source)):
-                row[c] = source[c]
-        for j in range(len(coefficients)):
+    for j in range(len(coefficients)):
+        onward = start
+        while onward < stop:
+            size, onward = _gather(work.bins, beliefs.prob, j, onward, stop)
+            terms, rates, weighted_counts = work.terms[:size], work.rates[:size], work.weighted_counts[:size]
             for i in range(size):
-                _write_terms(terms[i], beliefs.mean[first + i, j], beliefs.cov[first + i, j], with_squares)
+                t = work.bins[i]
+                _write_terms(terms[i], beliefs.mean[t, j], beliefs.cov[t, j], with_squares)
             multiply(rates, terms, coefficients[j])
             for i in range(size if len(spikes.log_gains) else 0):
-                for c in range(spikes.log_gains.shape[1]):
-                    rates[i, c] += spikes.log_gains[first + i, c]
+                widen(work.counts[i], spikes.log_gains[work.bins[i]])
+                add_row(rates[i], rates[i], 1.0, work.counts[i])
             exponentiate(rates, 1.0, rates)
             for i in range(size):
-                fetch_ahead(beliefs.cov, first + _BLOCK + i, j)
-                weight = beliefs.prob[first + i, j]
+                fetch_ahead(beliefs.cov, onward + i, j)
+                widen(work.counts[i], spikes.counts[work.bins[i]])
+                weight = beliefs.prob[work.bins[i], j]
                 for c in range(0, rates.shape[1], LANES):
                     count, rate = load(work.counts, (i, c)), load(rates, (i, c))
                     observed_weight = where_less(count, 1e300, weight, 0.0)  # NaN is not less

@@ -10,6 +10,7 @@ import numpy as np
 
 from smds.inference.primitives.compiler import inlined, kernel
 from smds.inference.primitives.linalg import Array
+from smds.parameters import Parameters
 
 _FIRST_WEIGHT = 0.2  # of the baseline in a running mean, as a share of the samples that the mean spans
 MOST_GAIN = 20.0
@@ -23,6 +24,28 @@ class Past(NamedTuple):
     n_seen: Array
     last: Array  # a field's last sample; for a unit, positive once it has fired
     age: Array  # the bins since that sample, or the empty bins since a unit's last spike
+
+
+class UnitTerms(NamedTuple):
+    silence: Array
+    awaited: Array
+    drift: Array
+    baseline: Array
+
+
+class FieldTerms(NamedTuple):
+    memory: Array
+    interval: Array
+    drift: Array
+    baseline: Array
+
+
+def unit_terms(p: Parameters) -> UnitTerms:
+    return UnitTerms._make(getattr(p, f"spike_{name}").copy() for name in UnitTerms._fields)
+
+
+def field_terms(p: Parameters) -> FieldTerms:
+    return FieldTerms._make(getattr(p, f"field_{name}").copy() for name in FieldTerms._fields)
 
 
 def blank_past(n_channels: int) -> Past:
@@ -64,10 +87,7 @@ def recall_counts(
     log_gains: Array,
     past: Past,
     is_first: Array,
-    silence: Array,
-    awaited: Array,
-    drift: Array,
-    baseline: Array,
+    terms: UnitTerms,
     for_next_bin: bool,
 ) -> bool:
     """Make a lost unit's counts NaN, its next spike too, and give each bin's log(running mean / baseline).
@@ -75,7 +95,7 @@ def recall_counts(
     The running mean is of the bins before, and `for_next_bin` of this one too. `log_gains` may have no bins.
     Returns whether a unit's silence reached its limit in these bins.
     """
-    is_news = False
+    (silence, awaited, drift, baseline), is_news = terms, False
     for t in range(len(counts)):
         if is_first[t]:
             _begin(past, baseline, 0.0)
@@ -98,37 +118,67 @@ def recall_counts(
     return is_news
 
 
+@inlined
+def _kept(terms: FieldTerms, f: int, age: float) -> float:
+    """How much of a sample is left after so many bins."""
+    return terms.memory[f] if age <= terms.interval[f] else terms.memory[f] ** (age / terms.interval[f])
+
+
+@inlined
+def _take_sample(past: Past, terms: FieldTerms, f: int, sample: float) -> tuple[float, float]:
+    """Returns the sample as the filter sees it, and r."""
+    kept, offset = _kept(terms, f, past.age[f]), past.running_mean[f] - terms.baseline[f]
+    whitened = (sample - kept * past.last[f]) / (1.0 - kept)
+    past.last[f], past.age[f] = sample, 0.0
+    _follow(past, f, whitened, terms.drift[f])
+    return whitened - offset, kept
+
+
 @kernel
-def recall_fields(
-    values: Array,
-    offsets: Array,
-    log_jacobians: Array,
-    past: Past,
-    gaps: Array,
-    memory: Array,
-    interval: Array,
-    drift: Array,
-    baseline: Array,
-) -> None:
+def recall_fields(values: Array, log_jacobians: Array, past: Past, gaps: Array, terms: FieldTerms) -> None:
     """Replace each sample y by z − (running mean of z − baseline), where z = (y − r y_last) / (1 − r).
 
     With r = ρ for consecutive samples, the noise of z is white. `gaps` has the bins since the row before,
-    and infinity for the first row of a trial. `offsets` gets the running mean less the baseline after each
-    row, and `log_jacobians` log(dz/dy); both may have no rows.
+    and infinity for the first row of a trial. `log_jacobians` gains log(dz/dy), unless it has no rows.
     """
     for row in range(len(values)):
         if math.isinf(gaps[row]):
-            _begin(past, baseline, math.inf)
-        for f in range(len(baseline)):
+            _begin(past, terms.baseline, math.inf)
+        for f in range(values.shape[1]):
             past.age[f] += gaps[row]
-            sample = values[row, f]
-            if not math.isnan(sample):
-                kept = memory[f] if past.age[f] <= interval[f] else memory[f] ** (past.age[f] / interval[f])
-                whitened = (sample - kept * past.last[f]) / (1.0 - kept)
-                values[row, f] = whitened - (past.running_mean[f] - baseline[f])
-                past.last[f], past.age[f] = sample, 0.0
-                _follow(past, f, whitened, drift[f])
+            if not math.isnan(values[row, f]):
+                values[row, f], kept = _take_sample(past, terms, f, values[row, f])
                 if len(log_jacobians):
                     log_jacobians[row, f] -= math.log(1.0 - kept)
-            if len(offsets):
-                offsets[row, f] = past.running_mean[f] - baseline[f]
+
+
+@kernel
+def restore_fields(
+    means: Array,
+    values: Array,
+    row: Array,
+    past: Past,
+    is_first: Array,
+    terms: FieldTerms,
+    lag: int,
+    steps: int,
+) -> None:
+    """Turn each bin's b + Cx into a prediction of y, `steps` after the samples up to `lag` (0 or 1) bins ago.
+
+    `row` has each bin's row of `values`, or -1.
+    """
+    for t in range(len(means)):
+        if is_first[t]:
+            _begin(past, terms.baseline, math.inf)
+        for f in range(means.shape[1]):
+            past.age[f] += 1.0
+            is_sampled = row[t] >= 0 and not math.isnan(values[row[t], f])
+            if is_sampled and not lag:
+                _take_sample(past, terms, f, values[row[t], f])
+            kept, offset = (
+                _kept(terms, f, past.age[f] - lag + steps),
+                past.running_mean[f] - terms.baseline[f],
+            )
+            means[t, f] = kept * past.last[f] + (1.0 - kept) * (means[t, f] + offset)
+            if is_sampled and lag:
+                _take_sample(past, terms, f, values[row[t], f])

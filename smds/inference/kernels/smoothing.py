@@ -1,4 +1,8 @@
-"""The switching smoother (eq. 33, each pair of regimes with its own prediction), and the sums of eq. 37."""
+"""The switching smoother (eq. 33), and the sums of eq. 37.
+
+Eq. 33 looks back once for each pair of regimes. Its quick form, for learning, looks back once for each
+likely regime, to the mixed state from which the filter predicted. With one regime the two are the same.
+"""
 
 import math
 from typing import NamedTuple
@@ -28,6 +32,7 @@ from smds.inference.primitives.padding import blank
 # Of a latent's variance by later bins, in its usual second moment. With data, an unlikely regime's may soar
 # for a while and do no harm.
 _MOST_WIDENING, _MOST_WIDENING_WITH_DATA = 10.0, 1e6
+_UNLIKELY = 1e-4  # the quick form takes a regime for impossible in a bin where its probability is less
 
 
 class StateSums(NamedTuple):
@@ -47,6 +52,9 @@ class SmootherWorkspace(NamedTuple):
     onward: Array  # P(now j | before i, all bins)
     pair_mean: Array  # for each regime now, of the state before
     pair_cov: Array
+    mixed_mean: Array
+    mixed_cov: Array
+    deviations: Array
     mean: Array  # predicted
     spare_row: Array
     spare_rows: Array
@@ -75,6 +83,9 @@ def smoother_workspace(m: int, d: int) -> SmootherWorkspace:
         onward=np.zeros(m),
         pair_mean=blank(m, d),
         pair_cov=blank(m, d, d),
+        mixed_mean=blank(d),
+        mixed_cov=blank(d, d),
+        deviations=blank(m, d),
         mean=blank(d),
         spare_row=blank(d),
         spare_rows=blank(2, d),
@@ -87,20 +98,27 @@ def smoother_workspace(m: int, d: int) -> SmootherWorkspace:
 
 
 @inlined
-def _look_back(
-    work: SmootherWorkspace,
-    system: System,
-    j: int,
-    mean: Array,
-    cov: Array,
-    later_mean: Array,
-    later_cov: Array,
-) -> None:
-    """One Rauch–Tung–Striebel step under regime j, into pair_mean[j], pair_cov[j] and cross_cov."""
+def _predict_anew(work: SmootherWorkspace, system: System, j: int, mean: Array, cov: Array) -> None:
     predict(work.mean, work.cov, work.lagged_cov, mean, cov, system.dynamics_t[j], system.dynamics_cov[j])
     if math.isnan(invert(work.inverse, work.cov, work.spare_rows)):
         clear(work.inverse)
-    multiply(work.gain_t, work.inverse, work.lagged_cov)
+
+
+@inlined
+def _look_back(
+    work: SmootherWorkspace,
+    j: int,
+    mean: Array,
+    cov: Array,
+    precision: Array,
+    later_mean: Array,
+    later_cov: Array,
+) -> None:
+    """One Rauch–Tung–Striebel step under regime j, into pair_mean[j], pair_cov[j] and cross_cov.
+
+    `work` has the predicted mean and A Λ, and `precision` is the inverse of the predicted covariance.
+    """
+    multiply(work.gain_t, precision, work.lagged_cov)
     add_row(work.spare_row, later_mean, -1.0, work.mean)
     combine(work.pair_mean[j], work.spare_row, work.gain_t)
     add_row(work.pair_mean[j], work.pair_mean[j], 1.0, mean)
@@ -128,6 +146,43 @@ def _restrain_widening(work: SmootherWorkspace, mean: Array, cov: Array, usual: 
             return
 
 
+@inlined
+def _drop_unlikely(prob: Array) -> None:
+    total = 0.0
+    for j in range(len(prob)):
+        prob[j] *= prob[j] >= _UNLIKELY
+        total += prob[j]
+    for j in range(len(prob)):
+        prob[j] /= total
+
+
+@inlined
+def _add_pair(sums: StateSums, work: SmootherWorkspace, j: int, weight: float, later_mean: Array) -> None:
+    """Add what `_look_back` found under regime j."""
+    add_moment(sums.cross[j], weight, work.cross_cov, later_mean, work.pair_mean[j])
+    add_moment(sums.previous[j], weight, work.pair_cov[j], work.pair_mean[j], work.pair_mean[j])
+
+
+@inlined
+def _add_first(sums: StateSums, work: SmootherWorkspace, j: int, weight: float) -> None:
+    sums.first_regime[j] += weight
+    add_row(sums.initial_mean, sums.initial_mean, weight, work.pair_mean[j])
+    add_moment(sums.initial_moment, weight, work.pair_cov[j], work.pair_mean[j], work.pair_mean[j])
+
+
+@inlined
+def _weigh_onward(switches: Array, work: SmootherWorkspace, prob: Array, i: int) -> float:
+    """Set `onward` for regime i in the bin before, and return its smoothed probability."""
+    total = 0.0
+    for j in range(len(prob)):
+        work.onward[j] = work.joint[j, i] * prob[j]
+        switches[i, j] += work.onward[j]
+        total += work.onward[j]
+    for j in range(len(prob)):
+        work.onward[j] = work.onward[j] / total if total > 0.0 else prob[j]
+    return min(total, 1.0)
+
+
 @kernel
 def smooth_bins(
     beliefs: Beliefs,
@@ -135,44 +190,52 @@ def smooth_bins(
     system: System,
     is_first: Array,
     is_empty: Array,
+    precisions: Array,
     start: int,
     stop: int,
     work: SmootherWorkspace,
 ) -> None:
-    """Going back from `stop` to `start`, add each bin to the sums and smooth the one before it in place."""
-    n_regimes = len(work.onward)
+    """Going back from `stop` to `start`, add each bin to the sums and smooth the one before it in place.
+
+    Given the filter's `precisions`, it takes the quick form.
+    """
+    n_regimes, quick = len(work.onward), len(precisions) > 0
     for t in range(stop - 1, start - 1, -1):
         prob, means, covs = beliefs.prob[t], beliefs.mean[t], beliefs.cov[t]
-        first = is_first[t]
+        if quick:
+            _drop_unlikely(prob)
         for j in range(n_regimes):
-            add_moment(sums.current[j], prob[j], covs[j], means[j], means[j])
-            if first:
-                work.joint[j, 0] = 1.0
-            else:
+            fetch_ahead(beliefs.cov, t - 3, j)
+            if not is_first[t]:
                 origins(work.joint[j], beliefs.prob[t - 1], system.transition, j)
-
-        for i in range(1 if first else n_regimes):
-            mean = system.initial_mean if first else beliefs.mean[t - 1, i]
-            cov = system.initial_cov if first else beliefs.cov[t - 1, i]
-            fetch_ahead(beliefs.cov, t - 3, i)
-            total = 0.0
-            for j in range(n_regimes):
-                _look_back(work, system, j, mean, cov, means[j], covs[j])
-                weight, pair_mean = work.joint[j, i] * prob[j], work.pair_mean[j]
-                add_moment(sums.cross[j], weight, work.cross_cov, means[j], pair_mean)
-                add_moment(sums.previous[j], weight, work.pair_cov[j], pair_mean, pair_mean)
-                if first:
-                    sums.first_regime[j] += weight
-                    add_row(sums.initial_mean, sums.initial_mean, weight, pair_mean)
-                    add_moment(sums.initial_moment, weight, work.pair_cov[j], pair_mean, pair_mean)
+            if prob[j] == 0.0:
+                continue
+            add_moment(sums.current[j], prob[j], covs[j], means[j], means[j])
+            if quick or is_first[t]:
+                mean, cov, precision = system.initial_mean, system.initial_cov, work.inverse
+                if is_first[t]:
+                    _predict_anew(work, system, j, mean, cov)
                 else:
-                    sums.switches[i, j] += weight
-                work.onward[j] = weight
-                total += weight
-            if not first:
-                for j in range(n_regimes):
-                    work.onward[j] = work.onward[j] / total if total > 0.0 else prob[j]
-                beliefs.prob[t - 1, i] = min(total, 1.0)
+                    fetch_ahead(precisions, t - 2, j)
+                    mean, cov, precision = work.mixed_mean, work.mixed_cov, precisions[t, j]
+                    collapse(
+                        mean, cov, work.joint[j], beliefs.mean[t - 1], beliefs.cov[t - 1], work.deviations
+                    )
+                    combine(work.mean, mean, system.dynamics_t[j])
+                    multiply(work.lagged_cov, system.dynamics_t[j].T, cov)
+                _look_back(work, j, mean, cov, precision, means[j], covs[j])
+                _add_pair(sums, work, j, prob[j], means[j])
+                if is_first[t]:
+                    _add_first(sums, work, j, prob[j])
+
+        for i in range(0 if is_first[t] else n_regimes):
+            mean, cov = beliefs.mean[t - 1, i], beliefs.cov[t - 1, i]
+            for j in range(0 if quick else n_regimes):
+                _predict_anew(work, system, j, mean, cov)
+                _look_back(work, j, mean, cov, work.inverse, means[j], covs[j])
+                _add_pair(sums, work, j, work.joint[j, i] * prob[j], means[j])
+            beliefs.prob[t - 1, i] = _weigh_onward(sums.switches, work, prob, i)
+            if not quick or beliefs.prob[t - 1, i] >= _UNLIKELY:
                 most = _MOST_WIDENING if is_empty[t - 1] else _MOST_WIDENING_WITH_DATA
                 _restrain_widening(work, mean, cov, system.usual_moment, most)
-                collapse(mean, cov, work.onward, work.pair_mean, work.pair_cov, work.spare_row)
+                collapse(mean, cov, work.onward, work.pair_mean, work.pair_cov, work.deviations)

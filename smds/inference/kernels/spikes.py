@@ -3,20 +3,21 @@
 from typing import NamedTuple
 
 from smds.inference.kernels.dispersion import as_poisson, log_ratio_to_poisson
-from smds.inference.primitives.compiler import inlined, routine
+from smds.inference.primitives.compiler import inlined, plain_loop
 from smds.inference.primitives.elementwise import Vector, exp, minimum
 from smds.inference.primitives.linalg import (
     Array,
     across_columns,
-    column_dots,
     combine,
+    copy_row,
     dot,
-    multiply,
-    multiply_add,
+    quadratic_forms,
     scale_columns,
+    symmetric_multiply_add,
+    widen,
 )
 from smds.inference.primitives.padding import blank
-from smds.inference.primitives.vectors import LANES, load, load_like, store, where_less
+from smds.inference.primitives.vectors import load_like, store, where_less
 
 # Above this the rate grows linearly, so that a state far astray cannot overflow and is drawn back at once.
 MAX_LOG_RATE = 12.0
@@ -67,33 +68,42 @@ def unit_workspace(n_latents: int, n_units: int) -> Units:
     )
 
 
+@plain_loop
+def _split_missing(known: Array, observed: Array, counts: Array) -> int:
+    n_observed = 0
+    for c in range(len(counts)):
+        is_observed = counts[c] == counts[c]
+        known[c], observed[c] = counts[c] if is_observed else 0.0, is_observed
+        n_observed += is_observed
+    return n_observed
+
+
 @inlined
 def read_counts(units: Units, spikes: SpikeRows, t: int) -> bool:
     """Take in one bin, with NaN where missing. Returns whether any unit was observed."""
-    counts, n_observed = spikes.counts[t], 0
-    for c in range(len(counts)):
-        observed = counts[c] == counts[c]
-        units.counts[c] = units.working_counts[c] = counts[c] if observed else 0.0
-        units.observed[c] = observed
-        n_observed += observed
-    for c in range(len(counts) if len(spikes.log_gains) else 0):
-        units.log_gain[c] = spikes.log_gains[t, c]
+    n_observed = _split_missing(units.counts, units.observed, spikes.counts[t])
+    copy_row(units.working_counts, units.counts)
+    if len(spikes.log_gains):
+        widen(units.log_gain, spikes.log_gains[t])
     return n_observed > 0
 
 
-@routine
+@across_columns
+def _discount_bursts(c: int, zero: Vector, units: Units, burstiness: Array) -> None:
+    rate = exp(minimum(load_like(units.log_rate, c, zero), MAX_LOG_RATE))
+    count, dispersion = as_poisson(load_like(units.counts, c, zero), rate, load_like(burstiness, c, zero))
+    store(units.working_counts, c, count)
+    store(units.dispersion, c, dispersion)
+
+
+@inlined
 def discount_bursts(units: Units, burstiness: Array) -> None:
-    for c in range(0, len(burstiness), LANES):
-        rate = exp(minimum(load(units.log_rate, c), MAX_LOG_RATE))
-        count, dispersion = as_poisson(load(units.counts, c), rate, load(burstiness, c))
-        store(units.working_counts, c, count)
-        store(units.dispersion, c, dispersion)
+    _discount_bursts(0, len(burstiness), units, burstiness)
 
 
 @inlined
 def log_rate_variances(units: Units, cov: Array, weights_t: Array) -> None:
-    multiply(units.spare, cov, weights_t)
-    column_dots(units.variance, units.spare, weights_t)
+    quadratic_forms(units.variance, cov, weights_t)
 
 
 @across_columns
@@ -117,7 +127,7 @@ def _linearise(c: int, zero: Vector, units: Units, uncertain: bool) -> None:
     )
 
 
-@routine
+@inlined
 def add_moment_evidence(
     precision: Array, score: Array, units: Units, weights: Array, weights_t: Array, uncertain: bool
 ) -> None:
@@ -127,7 +137,7 @@ def add_moment_evidence(
     """
     _linearise(0, len(units.counts), units, uncertain)
     scale_columns(units.spare, weights_t, units.gain)
-    multiply_add(precision, precision, units.spare, weights)
+    symmetric_multiply_add(precision, precision, units.spare, weights)
     combine(score, units.innovation, weights)
 
 
@@ -140,7 +150,7 @@ def _evaluate_rates(c: int, zero: Vector, units: Units, step: float) -> None:
     store(units.updated_rate, c, exp(capped) * (1.0 + beyond * (1.0 + 0.5 * beyond)))
 
 
-@routine
+@inlined
 def dispersion_term(units: Units, burstiness: Array) -> float:
     """What dispersion adds to the last `spike_log_likelihood`."""
     term = 0.0

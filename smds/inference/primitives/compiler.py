@@ -12,16 +12,51 @@ from typing import Any
 import llvmlite.binding as llvm
 import numba
 from numba.core.caching import FunctionCache
-
-# Kernels never allocate, so they need no reference counts. Without fastmath, NaN tests are kept.
-_OPTIONS = {"_nrt": False, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+from numba.core.compiler import CompilerBase, DefaultPassBuilder
+from numba.core.compiler_machinery import register_pass
+from numba.core.lowering import Lower
+from numba.core.typed_passes import NativeLowering
 
 Compiled = Callable[..., Any]
+
+
+class _LowerForSize(Lower):
+    def pre_lower(self) -> None:
+        super().pre_lower()
+        self.function.attributes.add("optsize")
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _LoweringForSize(NativeLowering):
+    _name = "smds_lowering_for_size"
+    lowering_class = _LowerForSize
+
+
+class _LoopsAsWritten(CompilerBase):
+    """Our loops are short, and vectorised by hand. Unrolled, they take longer to set up than to run."""
+
+    def define_pipelines(self) -> list[Any]:
+        pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        pipeline.passes = [
+            (_LoweringForSize if step is NativeLowering else step, about) for step, about in pipeline.passes
+        ]
+        pipeline.finalize()
+        return [pipeline]
+
+
+# Kernels never allocate, so they need no reference counts. Without fastmath, NaN tests are kept.
+_PLAIN = {"_nrt": False, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = _PLAIN | {"pipeline_class": _LoopsAsWritten}
 
 
 def inlined(function: Callable[..., Any]) -> Compiled:
     """A step that only compiled code calls, merged into its caller."""
     return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)  # type: ignore[call-overload]
+
+
+def plain_loop(function: Callable[..., Any]) -> Compiled:
+    """A step over the entries of unpadded rows, which the compiler is left to vectorise."""
+    return numba.njit(no_cpython_wrapper=True, forceinline=False, **_PLAIN)(function)  # type: ignore[call-overload]
 
 
 def routine(function: Callable[..., Any]) -> Compiled:

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from smds.inference.primitives.compiler import Compiled, inlined, routine
+from smds.inference.primitives.compiler import Compiled, inlined, plain_loop, routine
 from smds.inference.primitives.elementwise import Vector, exp, total
 from smds.inference.primitives.vectors import (
     LANES,
     any_layout,
+    from_lanes,
     item,
     load,
     load_like,
@@ -28,12 +29,13 @@ def across_columns(strip: Compiled) -> Compiled:
     @inlined
     def cover(start: int, stop: int, *arguments: object) -> None:
         column = start
-        while column + 12 <= stop:
+        while column + 12 <= stop and column + 16 != stop:  # a strip of four would leave the processor idle
             strip(column, zeros(12), *arguments)
             column += 12
-        if column + 8 <= stop:
+        while column + 8 <= stop:
             strip(column, zeros(8), *arguments)
-        elif column < stop:
+            column += 8
+        if column < stop:
             strip(column, zeros(4), *arguments)
 
     return cover
@@ -64,15 +66,22 @@ def copy_row(out: Array, row: Array) -> None:
         store(out, column, load(row, column))
 
 
+@plain_loop
+def widen(out: Array, row: Array) -> None:
+    """Copy an unpadded row of float32."""
+    for column in range(len(row)):
+        out[column] = row[column]
+
+
 @across_columns
-def _copy(column: int, zero: Vector, out: Array, a: Array) -> None:
-    for i in range(len(out)):
-        store(out, (i, column), load_like(a, (i, column), zero))
+def _copy(offset: int, zero: Vector, out: Array, a: Array) -> None:
+    store(out, (0, offset), load_like(a, (0, offset), zero))
 
 
-@routine
+@inlined
 def copy(out: Array, a: Array) -> None:
-    _copy(0, out.shape[1], out, a)
+    """The rows of both lie end to end, as do those of `add`."""
+    _copy(0, out.size, out, a)
 
 
 @inlined
@@ -83,15 +92,14 @@ def add_row(out: Array, a: Array, scale: float, b: Array) -> None:
 
 
 @across_columns
-def _add(column: int, zero: Vector, out: Array, a: Array, scale: float, b: Array) -> None:
-    for i in range(len(out)):
-        store(out, (i, column), load_like(a, (i, column), zero) + scale * load_like(b, (i, column), zero))
+def _add(offset: int, zero: Vector, out: Array, a: Array, scale: float, b: Array) -> None:
+    store(out, (0, offset), load_like(a, (0, offset), zero) + scale * load_like(b, (0, offset), zero))
 
 
-@routine
+@inlined
 def add(out: Array, a: Array, scale: float, b: Array) -> None:
     """out = a + scale b"""
-    _add(0, out.shape[1], out, a, scale, b)
+    _add(0, out.size, out, a, scale, b)
 
 
 @across_columns
@@ -102,10 +110,26 @@ def _add_moment(column: int, zero: Vector, out: Array, weight: float, cov: Array
         store(out, (i, column), load_like(out, (i, column), zero) + weight * moment)
 
 
-@routine
+@inlined
 def add_moment(out: Array, weight: float, cov: Array, u: Array, v: Array) -> None:
     """out += weight (cov + u vᵀ)"""
     _add_moment(0, out.shape[1], out, weight, cov, u, v)
+
+
+@across_columns
+def _mix_moments(column: int, zero: Vector, out: Array, weights: Array, covs: Array, rows: Array) -> None:
+    for a in range(len(out)):
+        result = zero
+        for i in range(len(covs)):
+            outer = item(rows, (i, a)) * load_like(rows, (i, column), zero)
+            result += item(weights, i) * (load_like(covs, (i, a, column), zero) + outer)
+        store(out, (a, column), result)
+
+
+@inlined
+def mix_moments(out: Array, weights: Array, covs: Array, rows: Array) -> None:
+    """out = Σ weightsᵢ (covsᵢ + rowsᵢ rowsᵢᵀ)"""
+    _mix_moments(0, out.shape[1], out, weights, covs, rows)
 
 
 @inlined
@@ -128,6 +152,27 @@ def _column_dots(column: int, zero: Vector, out: Array, a: Array, b: Array) -> N
 def column_dots(out: Array, a: Array, b: Array) -> None:
     """out = the diagonal of aᵀ b"""
     _column_dots(0, len(out), out, a, b)
+
+
+@across_columns
+def _quadratic_forms(column: int, zero: Vector, out: Array, a: Array, b: Array) -> None:
+    half = zero
+    for i in range(0, len(a), 2):
+        j = min(i + 1, len(a) - 1)
+        first, second = load_like(b, (i, column), zero), load_like(b, (j, column), zero)
+        s0, s1 = 0.5 * item(a, (i, i)) * first, 0.5 * item(a, (j, j)) * second + item(a, (j, i)) * first
+        for k in range(i):
+            right = load_like(b, (k, column), zero)
+            s0 += item(a, (i, k)) * right
+            s1 += item(a, (j, k)) * right
+        half += s0 * first + s1 * second if j > i else s0 * first
+    store(out, column, half + half)
+
+
+@routine
+def quadratic_forms(out: Array, a: Array, b: Array) -> None:
+    """out = the diagonal of bᵀ a b, from the lower triangle of a symmetric a."""
+    _quadratic_forms(0, len(out), out, a, b)
 
 
 @across_columns
@@ -221,6 +266,16 @@ def multiply_add(out: Array, base: Array, a: Array, b: Array) -> None:
 
 
 @inlined
+def symmetric_multiply_add(out: Array, base: Array, a: Array, b: Array) -> None:
+    """out = base + a b, where that is known to be symmetric."""
+    _product(any_layout(out), any_layout(base), 1.0, any_layout(a), any_layout(b), np.bool_(True))
+    for i in range(LANES, len(out)):
+        for j in range(0, i - i % LANES, LANES):
+            above = item(out, (j, i)), item(out, (j + 1, i)), item(out, (j + 2, i)), item(out, (j + 3, i))
+            store(out, (i, j), from_lanes(above))
+
+
+@inlined
 def gram_add(out: Array, base: Array, scale: float, a: Array) -> None:
     """The upper triangle of out = base + scale aᵀ a. An empty base gives aᵀ a."""
     _product(any_layout(out), any_layout(base), scale, any_layout(a.T), any_layout(a), np.bool_(True))
@@ -256,7 +311,7 @@ def invert(out: Array, a: Array, spare_rows: Array) -> float:
     """out = a⁻¹ by the sweep operator, two pivots at a time. Returns log det a, or NaN unless a is
     positive definite."""
     d, width = out.shape
-    _add(0, width, out, a, -2.0, a)  # sweeping −a through all its pivots gives a⁻¹
+    add(out, a, -2.0, a)  # sweeping −a through all its pivots gives a⁻¹
     log_det, det = 0.0, 1.0
     for k in range(0, d, 2):
         p = item(out, (k, k))

@@ -116,6 +116,19 @@ def load_like(_: Any, array: Any, index: Any, like: Any) -> Any:
 
 
 @intrinsic
+def from_lanes(_: Any, floats: Any) -> Any:
+    """The vector of a tuple of four floats."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = _FLOATS(ir.Undefined)
+        for lane, value in enumerate(cgutils.unpack_tuple(builder, arguments[0])):
+            vector = builder.insert_element(vector, value, _INDEX(lane))
+        return cgutils.pack_array(builder, [vector])
+
+    return VectorType(1)(floats), generate
+
+
+@intrinsic
 def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         first = _address(context, builder, signature, arguments)

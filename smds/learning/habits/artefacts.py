@@ -1,46 +1,61 @@
 """Values and features that no model could explain."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from smds.checks.notices import describe
 from smds.inference.gate import MAX_COUNT
+from smds.observations.rows import Rows, Runs, columns_of, edges_of, mapped, peaks
 
 _ARTEFACT_RANGES = 12.0  # of the 10–90 % range, from the median: 31 standard deviations of a normal
 _FLAT_SAMPLES = 20  # identical samples in a row
 _SCALE_LIMIT = 1e100  # beyond this, variances leave the range of floats
 
 
-def standardise_all(
-    columns: np.ndarray, n_neural: int, feature: Callable[[int], str]
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[str]]:
-    """Clean and standardise in place. Returns each feature's centre, scale and usefulness, and notes."""
-    centre, scale = np.zeros(len(columns)), np.ones(len(columns))
+class Survey(NamedTuple):
+    """Of each feature, without its unusable samples."""
+
+    centre: np.ndarray
+    scale: np.ndarray
+    n_samples: np.ndarray
+    kept: np.ndarray  # whether it is of use
+    unusable: Runs
+    notes: list[str]
+
+
+def survey(values: Rows, n_neural: int, feature: Callable[[int], str]) -> Survey:
+    n_features = values.shape[1]
+    centre, scale, n_samples = np.zeros(n_features), np.ones(n_features), np.zeros(n_features)
     troubles: dict[str, np.ndarray] = {}
-    kept_features, seen = np.zeros(len(columns), bool), set()
-    for f, column in enumerate(columns):
+    kept, seen, unusable = np.zeros(n_features, bool), set(), {}
+    for f, column in enumerate(columns_of(values)):
         is_guide = f >= n_neural  # behaviour may well be flat for long, or have heavy tails
-        found = [] if is_guide else _clean(column)
+        was_missing, found = np.isnan(column), [] if is_guide else _clean(column)
+        unusable[f], n_samples[f] = edges_of(np.isnan(column) & ~was_missing), np.sum(~np.isnan(column))
         centre[f], scale[f], fault = _standardise(column, "the behaviour" if is_guide else feature(f))
-        signature = hash((np.round(np.nan_to_num(column, nan=1e9), 7) + 0.0).tobytes())
-        if not fault and signature in seen and np.count_nonzero(~np.isnan(column)) > 2:
+        signature = hash((np.round(np.where(np.isnan(column), 1e9, column), 7) + 0.0).tobytes())
+        if not fault and signature in seen and n_samples[f] > 2:
             fault = "a copy of another feature"
         seen.add(signature)
-        kept_features[f] = not fault
+        kept[f] = not fault
         for trouble in [fault] if fault and not is_guide else found:
-            troubles.setdefault(trouble, np.zeros(len(columns), bool))[f] = True
+            troubles.setdefault(trouble, np.zeros(n_features, bool))[f] = True
     notes = [note for trouble, affected in troubles.items() for note in describe(affected, feature, trouble)]
-    return centre, scale, kept_features, notes
+    return Survey(centre, scale, n_samples, kept, Runs.of(unusable), notes)
 
 
-def without_bursts(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    ceilings = np.full(counts.shape[1], np.inf)
-    for c in np.flatnonzero((counts > 30).any(axis=0)):
-        usual = np.quantile(np.append(counts[counts[:, c] > 0, c], 1), 0.9, method="lower")
+def without_bursts(counts: Rows) -> tuple[Rows, np.ndarray]:
+    """Also gives which units had any."""
+    ceilings, peak = np.full(counts.shape[1], np.inf), peaks(counts)
+    suspects = np.flatnonzero(peak > 30)
+    for c, column in zip(suspects, columns_of(counts, suspects), strict=True):
+        usual = np.quantile(np.append(column[column > 0], 1), 0.9, method="lower")
         ceilings[c] = min(20 + 10 * usual, MAX_COUNT)
-    bursts = counts > ceilings
-    return np.where(bursts, np.nan, counts) if bursts.any() else counts, bursts.sum(axis=0) > 0
+    if (peak > ceilings).any():
+        counts = mapped(counts, lambda block, columns: np.where(block > ceilings[columns], np.nan, block))
+    return counts, peak > ceilings
 
 
 def _clean(column: np.ndarray) -> list[str]:

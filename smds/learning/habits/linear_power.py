@@ -1,17 +1,21 @@
 """Telling power in linear units from power in decibels."""
 
+from itertools import islice
+
 import numpy as np
+
+from smds.observations.rows import Rows, columns_of
 
 _FEWEST_SAMPLES = 100
 _CLEAR_GAIN, _STARK_GAIN = 0.03, 1.0  # of log-likelihood a sample
 
 
-def in_linear_units(values: np.ndarray) -> np.ndarray:
-    """Which features, of (sample, feature) values, are far more Gaussian after a logarithm.
+def in_linear_units(values: Rows, n_neural: int) -> np.ndarray:
+    """Which of the first `n_neural` features are far more Gaussian after a logarithm.
 
     Features mostly share their unit, so a few skewed ones among many positive others must be stark cases.
     """
-    gains = np.array([_gain_from_logarithm(column) for column in values.T])
+    gains = np.array([_gain_from_logarithm(column) for column in islice(columns_of(values), n_neural)])
     is_usual = 2 * np.sum(gains > _CLEAR_GAIN) >= np.isfinite(gains).sum()
     return gains > (_CLEAR_GAIN if is_usual else _STARK_GAIN)
 

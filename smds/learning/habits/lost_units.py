@@ -2,15 +2,17 @@
 
 import numpy as np
 
+from smds.observations.rows import Rows, columns_of
+
 _FEWEST_SPIKES = 30  # to know a unit's usual silences
 _TIMES_LONGEST = 4.0  # than the longest of those
 _TIMES_MEAN = 50.0
 _DWELLS = 2.0  # a unit may be silent through a visit to a regime
 
 
-def silence_limits(counts: np.ndarray, dwell: float | None) -> np.ndarray:
+def silence_limits(counts: Rows, dwell: float | None) -> np.ndarray:
     """For each unit, a number of empty bins in a row; or 0 where it has too few spikes to tell."""
-    return np.array([_limit(column[column >= 0], dwell or 0.0) for column in counts.T])
+    return np.array([_limit(column[column >= 0], dwell or 0.0) for column in columns_of(counts)])
 
 
 def _limit(counts: np.ndarray, dwell: float) -> float:

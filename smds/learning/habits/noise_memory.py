@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smds.inference.kernels.recall import blank_past, recall_fields
-from smds.inference.preparation import field_gaps
+from smds.inference.kernels.recall import FieldTerms
+from smds.inference.preparation import field_gaps, recalled_fields
 from smds.observations.checked import Observations
+from smds.observations.rows import Rows, mapped, row_slices, summed
 
 _MOST_ROWS = 20_000
 _FEWEST_SAMPLES = 100
@@ -23,18 +24,20 @@ class NoiseMemory(NamedTuple):
 def noise_memory(data: Observations) -> NoiseMemory:
     """For standardised fields. A feature's noise is taken as the part that no other feature explains."""
     found = NoiseMemory(memory=np.zeros(data.n_features), interval=np.ones(data.n_features))
-    values = data.field_values[:_MOST_ROWS, : data.n_features - data.n_guides]
-    filled, trial = np.nan_to_num(values), np.cumsum(np.isinf(field_gaps(data)))
-    own_parts = filled @ np.linalg.inv(filled.T @ filled + np.eye(values.shape[1]))
-    for f in range(values.shape[1]):
-        rows = np.flatnonzero(~np.isnan(values[:, f]))
+    own_parts, observed = _first_rows(data.field_values, np.arange(data.n_features - data.n_guides))
+    trial = np.cumsum(np.isinf(field_gaps(data)))
+    precision = np.linalg.inv(own_parts.T @ own_parts + np.eye(own_parts.shape[1]))
+    for block in row_slices(own_parts):
+        own_parts[block] = own_parts[block] @ precision
+    for f in range(own_parts.shape[1]):
+        rows, series = np.flatnonzero(observed[:, f]), own_parts[:, f].copy()
         gaps = np.where(np.diff(trial[rows]) > 0, np.inf, np.diff(data.field_bins[rows]))
         if np.isfinite(gaps).sum() < _FEWEST_SAMPLES:
             continue
         interval = np.median(gaps[np.isfinite(gaps)])
         in_a_row = np.flatnonzero(np.maximum(gaps[1:], gaps[:-1]) <= 1.5 * interval)
         if len(in_a_row) >= _FEWEST_SAMPLES:
-            memory = _memory(*(own_parts[rows[in_a_row + k], f] for k in range(3)))
+            memory = _memory(*(series[rows[in_a_row + k]] for k in range(3)))
             if memory > max(_LEAST_MEMORY, 5 / np.sqrt(len(in_a_row))):
                 found.memory[f], found.interval[f] = min(memory, _MOST_MEMORY), interval
     return found
@@ -45,32 +48,37 @@ def whitened(data: Observations, found: NoiseMemory) -> tuple[Observations, np.n
 
     Also gives, for each feature, what it was divided by, and Σ log(d new value / d old one).
     """
-    values, log_jacobians = data.field_values.copy(), np.zeros(data.field_values.shape)
-    no_drift, past = np.zeros(data.n_features), blank_past(data.n_features)
-    recall_fields(values, values[:0], log_jacobians, past, field_gaps(data), *found, no_drift, no_drift)
-    scale = np.sqrt(np.nanmean(values**2, axis=0))
-    return (
-        replace(data, field_values=values / scale),
-        scale,
-        log_jacobians.sum(axis=0) - np.sum(~np.isnan(values), axis=0) * np.log(scale),
-    )
+    terms = FieldTerms(*found, drift=np.zeros(data.n_features), baseline=np.zeros(data.n_features))
+    values = recalled_fields(data, terms)
+    n_samples = summed(data.field_values, lambda block: ~np.isnan(block))
+    scale = np.sqrt(summed(values, lambda block: np.fmax(block**2, 0.0)) / n_samples)
+    log_jacobians = summed(recalled_fields(data, terms, as_log_jacobians=True), np.asarray)
+    standardised = mapped(values, lambda block, columns: block / scale[columns])
+    return replace(data, field_values=standardised), scale, log_jacobians - n_samples * np.log(scale)
 
 
-def field_trust(whitened: np.ndarray, has_memory: np.ndarray) -> np.ndarray:
+def field_trust(whitened: Rows, has_memory: np.ndarray) -> np.ndarray:
     """One over the number of values that repeat a feature's noise, once its memory is taken out.
 
     Nearby electrodes share their noise, and a window's overlap is not quite an autoregression. The state
     would follow whatever is repeated, at the spikes' expense.
     """
-    trust, values = np.ones(len(has_memory)), whitened[:_MOST_ROWS, has_memory]
-    filled = np.nan_to_num(values)
-    filled /= np.linalg.norm(filled, axis=0)
+    trust, (filled, is_observed) = np.ones(len(has_memory)), _first_rows(whitened, np.flatnonzero(has_memory))
+    filled /= np.sqrt(np.einsum("tf,tf->f", filled, filled))
     # The mean of correlated values is as noisy as that of 1 / Σ|r| times as many. Chance gives r² = 1 / n.
     across_features = np.sqrt(np.maximum((filled.T @ filled) ** 2 - 1 / len(filled), 0)).sum(axis=0)
-    series = (column[observed] for column, observed in zip(filled.T, ~np.isnan(values.T), strict=True))
+    series = (column[observed] for column, observed in zip(filled.T, is_observed.T, strict=True))
     lasting = np.clip([column[1:] @ column[:-1] for column in series], 0, _MOST_MEMORY)
     trust[has_memory] = (1 - lasting) / (1 + lasting) / np.maximum(across_features, 1)
     return trust
+
+
+def _first_rows(values: Rows, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A copy with 0 where missing, and where it is not."""
+    filled = values[:_MOST_ROWS, columns]
+    is_missing = np.isnan(filled)
+    filled[is_missing] = 0.0
+    return filled, ~is_missing
 
 
 def _memory(first: np.ndarray, second: np.ndarray, third: np.ndarray) -> float:

@@ -6,7 +6,6 @@ import numpy as np
 
 from smds.inference.batch import Batch
 from smds.inference.kernels.fields import by_pattern
-from smds.inference.team import Team
 from smds.learning.covariances import floored, regress
 from smds.learning.m_step.dynamics import EMPTY
 from smds.parameters import Parameters
@@ -26,10 +25,13 @@ class FieldSums(NamedTuple):
     def n_samples(self) -> np.ndarray:
         return self.zz[..., -1, -1]
 
+    def pooled(self) -> "FieldSums":
+        """For regimes that share their parameters."""
+        return FieldSums._make(part.sum(axis=0, keepdims=True) for part in self)
 
-def field_sums(team: Team, parameters: Parameters, shared: bool, full_noise: bool) -> FieldSums:
-    parts = team.sum((lambda batch: _full_sums(batch, parameters)) if full_noise else _diagonal_sums)
-    return FieldSums._make(part.sum(axis=0, keepdims=True) if shared else part for part in parts)
+
+def field_sums(batch: Batch, parameters: Parameters, full_noise: bool) -> FieldSums:
+    return _full_sums(batch, parameters) if full_noise else _diagonal_sums(batch)
 
 
 def with_noise_samples(sums: FieldSums, n_samples: float, state_moment: np.ndarray) -> FieldSums:
@@ -71,7 +73,7 @@ def _augmented_weights(parameters: Parameters) -> np.ndarray:
 def _diagonal_sums(batch: Batch) -> FieldSums:
     (moments, regressors), rows = batch.field_moments(), batch.fields
     zz = np.tensordot(rows.masks.astype(float), moments, axes=(0, 0)).swapaxes(0, 1)
-    return FieldSums(zz, rows.values.T @ regressors, regressors[..., -1] @ batch.squared_fields)
+    return FieldSums(zz, rows.values.T @ regressors, regressors[..., -1] @ rows.values**2)
 
 
 def _full_sums(batch: Batch, old: Parameters) -> FieldSums:

@@ -6,12 +6,18 @@ Given β, α = log(n / Z(β)), with n = Σ γ nₜ and Z(β) = Σ γ exp(βᵀμ
 
 where the last term is the prior, if there is one. A bursty unit's bursts stand in for its spikes, as the
 missing data of EM; √φ spikes then carry the information of one.
+
+The step is halved until it gains, for which Z takes a pass over the beliefs. A quick team has kept none. Its
+step is short instead, so that log Z follows from its own second-order expansion.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from smds.inference.batch import Batch
 from smds.inference.kernels.dispersion import burstiness
 from smds.inference.kernels.moments import n_terms
 from smds.inference.primitives.padding import padded
@@ -22,9 +28,18 @@ from smds.parameters import LEAST_DISPERSION, MOST_DISPERSION, Parameters
 _FEWEST_SPIKES = 0.01  # a regime in which a unit is silent must not make a spike impossible
 _BARELY_SEEN = 1e-3  # spikes, expected or found
 _MAX_HALVINGS = 6
+_REACH = 0.5  # of a quick step: the standard deviation of its change to a log rate
 _POISSON_PRECISION = 4.0  # of a prior on the burstiness, so that a unit with few spikes stays near Poisson
 _STANDARD_ERRORS = 2.0
 _LONGEST_STEP = 0.15  # of one less the burstiness
+
+
+class SpikeSums(NamedTuple):
+    """Those of `add_rate_sums`, each (regime, term, unit)."""
+
+    rates: np.ndarray
+    counts: np.ndarray
+    scores: np.ndarray
 
 
 class RateSums(NamedTuple):
@@ -39,13 +54,15 @@ class RateSums(NamedTuple):
     scores: np.ndarray  # Σ γ s and Σ γ s², where s = ∂ log p(nₜ) / ∂ burstiness; neither without dispersion
 
 
-def rate_sums(team: Team, parameters: Parameters, shared: bool, dispersed: bool) -> RateSums:
-    d, coefficients = parameters.n_latents, _coefficients(parameters.spike_bias, parameters.spike_weights)
-    bursty = padded(burstiness(parameters.spike_dispersion)) if dispersed else None
-    rates, counts, scores = (
-        _pooled(part, shared).mT
-        for part in team.sum(lambda batch: batch.rate_sums(coefficients, True, bursty))
-    )
+def spike_summer(p: Parameters, dispersed: bool) -> Callable[[Batch], SpikeSums]:
+    coefficients = _coefficients(p.spike_bias, p.spike_weights)
+    bursty = padded(burstiness(p.spike_dispersion)) if dispersed else None
+    return lambda batch: SpikeSums(*batch.rate_sums(coefficients, True, bursty))
+
+
+def rate_sums(sums: SpikeSums, shared: bool) -> RateSums:
+    rates, counts, scores = (_pooled(part, shared).mT for part in sums)
+    d = counts.shape[-1] - 1
     means = rates / np.maximum(rates[..., :1], 1e-290)
     mean, linear = means[..., 1 : 1 + d], n_terms(d)[0]
     spread = _unpacked(means[..., linear:], d) - mean[..., :, None] * mean[..., None, :]
@@ -83,27 +100,20 @@ def estimate_spike_model(
             - penalty
         )
 
-    expected_states = n_spikes[..., None] * (sums.mean + _apply(sums.uncertainty, weights))
-    gradient = spike_states - expected_states - _apply(prior_precision, weights)
+    slope, bend = sums.mean + _apply(sums.uncertainty, weights), sums.spread + sums.uncertainty  # of log Z
+    gradient = spike_states - n_spikes[..., None] * slope - _apply(prior_precision, weights)
     # This leaves out how Λₜβ varies between bins, which changes the path but not the optimum.
-    curvature = n_spikes[..., None, None] * (sums.spread + sums.uncertainty) + prior_precision
+    curvature = n_spikes[..., None, None] * bend + prior_precision
     step = regress(gradient[..., None, :] * seen[..., None, None], curvature)[..., 0, :]
 
-    weights, total_rate, pending = weights.copy(), sums.total_rate.copy(), seen.copy()
-    to_beat = objective(weights, total_rate) - 1e-10 * n_spikes
-    for _ in range(_MAX_HALVINGS):
-        candidate = weights + step * pending[..., None]
-        candidate_rate = _total_rate(team, old.n_regimes, bias, candidate)
-        better = (
-            pending
-            & (objective(candidate, candidate_rate) >= to_beat)
-            & (candidate_rate > 1e-100 * total_rate)
+    if team.is_quick:
+        step, log_growth = _within_reach(step, slope, bend)
+        weights, total_rate = weights + step, sums.total_rate * np.exp(log_growth)
+    else:
+        total_rate_at = partial(_total_rate, team, old.n_regimes, bias)
+        weights, total_rate = _halved(
+            weights, step, sums.total_rate, seen, objective, total_rate_at, 1e-10 * n_spikes
         )
-        weights[better], total_rate[better] = candidate[better], candidate_rate[better]
-        pending &= ~better
-        if not pending.any():
-            break
-        step *= 0.5
     bias = bias + np.log(n_spikes / np.where(seen, total_rate, n_spikes))
     return {
         "spike_bias": np.broadcast_to(bias, old.spike_bias.shape),
@@ -131,10 +141,44 @@ def estimate_dispersion(old: Parameters, sums: RateSums) -> dict[str, np.ndarray
     return {"spike_dispersion": np.broadcast_to(dispersion, old.spike_dispersion.shape)}
 
 
+def _within_reach(step: np.ndarray, slope: np.ndarray, bend: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The step, shortened if need be, and what it adds to log Z."""
+    variance = np.maximum(np.sum(step * _apply(bend, step), axis=-1), 0.0)
+    step = step * (_REACH / np.maximum(np.sqrt(variance), _REACH))[..., None]
+    return step, np.clip(np.sum(step * slope, axis=-1) + 0.5 * np.minimum(variance, _REACH**2), -100, 100)
+
+
+def _halved(
+    weights: np.ndarray,
+    step: np.ndarray,
+    total_rate: np.ndarray,
+    seen: np.ndarray,
+    objective: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    total_rate_at: Callable[[np.ndarray], np.ndarray],
+    rounding: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The weights after the longest step that gains, if any does, and Z there."""
+    weights, total_rate, pending = weights.copy(), total_rate.copy(), seen.copy()
+    to_beat = objective(weights, total_rate) - rounding
+    for halvings in range(_MAX_HALVINGS):
+        candidate = weights + 0.5**halvings * step * pending[..., None]
+        candidate_rate = total_rate_at(candidate)
+        better = (
+            pending
+            & (objective(candidate, candidate_rate) >= to_beat)
+            & (candidate_rate > 1e-100 * total_rate)
+        )
+        weights[better], total_rate[better] = candidate[better], candidate_rate[better]
+        pending &= ~better
+        if not pending.any():
+            break
+    return weights, total_rate
+
+
 def _total_rate(team: Team, n_regimes: int, bias: np.ndarray, weights: np.ndarray) -> np.ndarray:
     repeats = n_regimes // len(bias)
     coefficients = _coefficients(bias.repeat(repeats, axis=0), weights.repeat(repeats, axis=0))
-    return _pooled(team.sum(lambda batch: batch.rate_sums(coefficients, False))[0], repeats > 1)[:, 0]
+    return _pooled(team.sum(lambda batch: batch.rate_sums(coefficients, False)[0]), repeats > 1)[:, 0]
 
 
 def _coefficients(bias: np.ndarray, weights: np.ndarray) -> np.ndarray:

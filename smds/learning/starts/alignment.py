@@ -8,7 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from smds.inference.engine import Engine
+from smds.inference.batch import Batch
+from smds.inference.engine import Engine, Outputs, latent, regime_prob
 from smds.learning.coordinates import nearest_rotation, transformed
 from smds.learning.covariances import whitener
 from smds.observations.checked import Observations
@@ -17,15 +18,17 @@ from smds.parameters import Parameters
 
 def aligned(engine: Engine, data: Observations) -> Parameters:
     """The engine's parameters after the turn, or unchanged if they were likelier so."""
-    p, before = engine.parameters, engine.run_prepared(data, smooth=True)
+    p = engine.parameters
+    scores: Outputs = {"score": Batch.bin_log_likelihoods}
+    before = engine.gather(data, scores, {"regime_prob": regime_prob}).arrays
     m, d = p.n_regimes, p.n_latents
-    regime, starts = before.arrays["regime_prob"].argmax(axis=1), np.cumsum([0, *data.lengths])
+    regime, starts = before["regime_prob"].argmax(axis=1), np.cumsum([0, *data.lengths])
     switches = np.setdiff1d(np.flatnonzero(np.diff(regime)) + 1, starts)
 
     # Cut at the switches, so that neither side's estimate knows of the other's.
     pieces = replace(data, lengths=np.diff(np.union1d(starts, switches)).tolist())
     unlinked = replace(p, initial_probs=np.full(m, 1 / m))
-    states = replace(engine, parameters=unlinked).run_prepared(pieces, smooth=True).arrays["latent"]
+    states = replace(engine, parameters=unlinked).gather(pieces, {}, {"latent": latent}).arrays["latent"]
     moments = np.stack([states[regime == j].T @ states[regime == j] + d * np.eye(d) for j in range(m)])
     whiteners = whitener(moments / (np.bincount(regime, minlength=m) + d)[:, None, None])
 
@@ -43,5 +46,5 @@ def aligned(engine: Engine, data: Observations) -> Parameters:
             rotations[j] = nearest_rotation(target)
 
     turned = transformed(p, np.linalg.inv(whiteners).mean(axis=0) @ rotations @ whiteners)
-    after = replace(engine, parameters=turned).run_prepared(data)
-    return turned if after.log_likelihood > before.log_likelihood else p
+    after = replace(engine, parameters=turned).gather(data, scores).arrays
+    return turned if after["score"].sum() > before["score"].sum() else p

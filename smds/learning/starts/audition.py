@@ -8,6 +8,7 @@ import numpy as np
 
 from smds.inference.preparation import prepare
 from smds.inference.team import Team, Threads
+from smds.learning.early_part import is_long
 from smds.learning.fit_settings import FitSettings
 from smds.learning.habits.drift import with_drift
 from smds.learning.screening import Screened
@@ -18,7 +19,8 @@ from smds.learning.starts.weighing import at_time_scale, budgeted, cue_evidence,
 
 _BEST_SEPARATED = 3
 _BASE_SEPARATION = 0.25  # what a gain in likelihood is worth without any
-_CHANCE_SEPARATION = 0.6  # the most that slow latents and the skew of counts were seen to give a guess
+# The most that slow latents and the skew of counts were seen to give two regimes. Three got 0.77.
+_CHANCE_SEPARATION = 0.6
 _CLARITY = 3.0  # the worth of separation beyond that, against a guess by covariance
 _FEWEST_SAMPLES, _FLICKER_WORTH = 10, 0.25  # visits with fewer are suspect, unless they were expected
 _USUAL_VISITS = 40  # in a recording, where nothing says otherwise, to tell drift from regimes
@@ -36,11 +38,16 @@ def best_guess(screened: Screened, settings: FitSettings, seed: list[int], threa
     if data.labels is not None and data.labels.any(axis=0).all():
         # Labelled stretches are at most as long as their visits, so this errs on the short side.
         time_scale = dwell or Guess(data.labels[data.labels.any(axis=1)]).dwell
-        by_dynamics, leveled = _taught_guesses(Team(steady, threads), pilot, time_scale)
+        by_dynamics, leveled = _taught_guesses(Team(steady, threads, quick=True), pilot, time_scale)
     else:
-        by_dynamics = by_covariance(steady, settings, np.random.default_rng([*seed, 3]))
+        seen = pilot.probed | (not is_long(data))
+        by_dynamics = _widened(
+            by_covariance(steady.only(seen), settings, np.random.default_rng([*seed, 3])), seen
+        )
         leveled = (
-            by_levels(data, settings, np.random.default_rng([*seed, 4])) if settings.seeks_levels else []
+            by_levels(data, settings, np.random.default_rng([*seed, 4]), threads)
+            if settings.seeks_levels
+            else []
         )
 
     p, gain = pilot.free(by_dynamics)
@@ -54,13 +61,20 @@ def best_guess(screened: Screened, settings: FitSettings, seed: list[int], threa
     if settings.seeks_levels and leveled:
         rival, rivals_gain = _best_by_levels(leveled, pilot, dwell)
         at_own_scale = max(guess.separation for guess in [rival, *judged([rival], data, None)])
-        beyond_chance = _CLARITY * (at_own_scale - _CHANCE_SEPARATION)
+        beyond_chance = _CLARITY * (at_own_scale - _CHANCE_SEPARATION * np.log2(settings.n_regimes) ** 0.5)
         # Its switches were not chosen to suit the likelihood, so it pays for only half of them.
         rivals_gain -= rival.switch_cost / 2
         if _merit(rival, rivals_gain, dwell, beyond_chance) > _merit(best, gain, dwell, 0):
             return rival
     # The first guess has seen more factors than the pilot has latents.
     return best if best.is_held else best._replace(prob=(best.prob + by_dynamics.prob) / 2)
+
+
+def _widened(guess: Guess, seen: np.ndarray) -> Guess:
+    """For all bins, with no opinion on those that were not seen."""
+    prob = np.full((len(seen), guess.prob.shape[1]), 1 / guess.prob.shape[1])
+    prob[seen] = guess.prob
+    return guess._replace(prob=prob)
 
 
 def _best_by_levels(guesses: list[Guess], pilot: Pilot, dwell: float | None) -> tuple[Guess, float]:

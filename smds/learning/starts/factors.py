@@ -10,7 +10,7 @@ from smds.learning.fit_settings import FitSettings
 from smds.learning.m_step.priors import USUAL_DWELL
 from smds.learning.starts.guesses import Guess
 from smds.learning.starts.random_start import random_start
-from smds.learning.starts.windows import Windows, block_means, evenly_spread, window_sums
+from smds.learning.starts.windows import Windows, evenly_spread
 from smds.observations.checked import Observations
 from smds.parameters import MOST_DISPERSION, Parameters
 
@@ -25,14 +25,14 @@ def factor_start(
     drawn, common = random_start(data, settings, seed), windows.loadings(d)
     loadings, spike_bias, field_bias = np.tile(common, (m, 1, 1)), drawn.spike_bias, drawn.field_bias
     if guess and not settings.share_observations:
-        shares = block_means(guess.prob, windows.width)
+        shares = windows.sample.means_of(guess.prob)
         if not guess.is_held:
             own = np.stack([windows.loadings(d, weights) for weights in shares.T])
             loadings = own @ nearest_rotation(own.mT @ common + 1e-6 * np.eye(d))
         else:
             within = windows.values - shares @ np.linalg.lstsq(shares, windows.values)[0]
             loadings[:] = replace(windows, values=within).loadings(d)
-            sums, n_observed = (shares.T @ part for part in window_sums(data, windows.width))
+            sums, n_observed = (shares.T @ part for part in (windows.sample.sums, windows.sample.n_observed))
             # One made-up spike, or sample, at the overall mean keeps every level finite.
             n = data.n_units
             spike_bias = np.log((sums[:, :n] + 1) / (n_observed[:, :n] + np.exp(-spike_bias)))
@@ -61,7 +61,7 @@ def factor_start(
 
 def _dispersion(data: Observations) -> np.ndarray:
     """From the differences of neighbouring bins. From 1, the state would take up the bursts."""
-    counts = data.counts[evenly_spread(data.n_bins, _PROBE_BINS, 1000)]
+    counts = data.counts[np.flatnonzero(evenly_spread(data.n_bins, _PROBE_BINS, 1000))]
     squares, totals = np.diff(counts, axis=0) ** 2, counts[1:] + counts[:-1]
     squared, total = (np.nansum(part, axis=0, dtype=float) + _POISSON_SPIKES for part in (squares, totals))
     return np.clip(squared / total, 1, MOST_DISPERSION)

@@ -4,7 +4,7 @@ Its states share one heavy-tailed covariance. So it cannot spend a state on burs
 that merely varies more, and it finds directions with a gap in them however little variance they have.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import cycle
 from typing import NamedTuple
@@ -14,7 +14,7 @@ import numpy as np
 from smds.inference.kernels.chain import chain_posterior
 from smds.learning.chains import sticky_transition
 from smds.learning.covariances import whitener
-from smds.learning.starts.windows import block_means, evenly_spread, running_mean, window_sums
+from smds.learning.starts.windows import Sample, block_means, evenly_spread, running_mean
 from smds.observations.checked import Observations
 
 BLOCKS_A_VISIT = 30  # that the search at each width expects
@@ -49,12 +49,22 @@ class Blocks:
 
     @classmethod
     def of(cls, data: Observations, width: int, n_regimes: int) -> "Blocks":
-        values, is_observed = _standardised_means(data, width)
+        sample, n_neural = (
+            Sample.of(data, width, _DRIFT_BLOCKS),
+            data.n_units + data.n_features - data.n_guides,
+        )
+        standardise = _standardiser(sample, data.n_units, n_neural)
+        values = standardise(sample.sums, sample.n_observed)
         values -= running_mean(values, _DRIFT_BLOCKS)
-        n_factors = min(_MOST_FACTORS, max(n_regimes + 1, len(values) // _BLOCKS_A_FACTOR))
-        factors = values @ np.linalg.eigh(values.T @ values)[1][:, ::-1][:, :n_factors]
+        n_factors = min(_MOST_FACTORS, max(n_regimes + 1, len(sample.chosen) // _BLOCKS_A_FACTOR))
+        directions = np.linalg.eigh(values.T @ values)[1][:, ::-1][:, :n_factors]
+        found = sample.for_all(
+            data,
+            lambda sums, n: np.column_stack([standardise(sums, n) @ directions, n[:, :n_neural].any(axis=1)]),
+        )
+        factors, is_observed = found[:, :-1] - running_mean(found[:, :-1], _DRIFT_BLOCKS), found[:, -1] > 0
         blocks = cls(
-            width, factors / (factors[:, 0].std() + 1e-12), is_observed, np.zeros((len(values), n_regimes))
+            width, factors / (factors[:, 0].std() + 1e-12), is_observed, np.zeros((len(found), n_regimes))
         )
         if data.labels is None:
             return blocks
@@ -150,23 +160,37 @@ class Blocks:
 
 def are_alike(one: np.ndarray, other: np.ndarray) -> bool:
     """Whether each regime, of either set of probabilities, lies mostly within one of the other set."""
-    joint = one.T @ other
+    return is_one_to_one(one.T @ other)
+
+
+def is_one_to_one(joint: np.ndarray) -> bool:
+    """`are_alike`, from the table of how much each pair of regimes overlaps."""
     return all((joint.max(axis=axis) >= _ALIKE * joint.sum(axis=axis)).all() for axis in (0, 1))
 
 
-def _standardised_means(data: Observations, width: int) -> tuple[np.ndarray, np.ndarray]:
-    """(block, channel) values with 0 where missing, and whether a block has any."""
-    sums, n_observed = (part[:, : part.shape[1] - data.n_guides] for part in window_sums(data, width))
-    values, observed, n = sums / np.maximum(n_observed, 1), n_observed > 0, data.n_units
-    values[:, :n] = np.sqrt(width * values[:, :n] + 3 / 8)  # Anscombe's: Poisson noise becomes about ½
+def _standardiser(
+    sample: Sample, n_units: int, n_neural: int
+) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+    """From `window_sums` to the neural channels' standardised means, with 0 where missing."""
+
+    def means(sums: np.ndarray, n_observed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        values = sums[:, :n_neural] / np.maximum(n_observed[:, :n_neural], 1)
+        # Anscombe's root: Poisson noise becomes about ½.
+        values[:, :n_units] = np.sqrt(sample.width * values[:, :n_units] + 3 / 8)
+        return values, n_observed[:, :n_neural] > 0
+
+    def standardise(sums: np.ndarray, n_observed: np.ndarray) -> np.ndarray:
+        values, observed = means(sums, n_observed)
+        return observed * (values - centre) / scale
+
+    values, observed = means(sample.sums, sample.n_observed)
     n_blocks = np.maximum(observed.sum(axis=0), 1)
-    values = observed * (values - values.sum(axis=0, where=observed) / n_blocks)
+    centre = values.sum(axis=0, where=observed) / n_blocks
     least = np.where(
-        np.arange(values.shape[1]) < n, 0.5, 1e-9
+        np.arange(n_neural) < n_units, 0.5, 1e-9
     )  # so a unit that rarely fires counts for little
-    return values / np.maximum(np.sqrt(np.sum(values**2, axis=0) / n_blocks), least), np.asarray(
-        observed.any(axis=1)
-    )
+    scale = np.maximum(np.sqrt(np.sum((values - centre) ** 2, axis=0, where=observed) / n_blocks), least)
+    return standardise
 
 
 def _persistent(series: np.ndarray, lag: int) -> np.ndarray:

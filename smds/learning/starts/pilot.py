@@ -1,10 +1,10 @@
 """A small model, briefly fitted to a part of the data, with which to try out guesses at the regimes."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
+from smds.inference.batch import Batch
 from smds.inference.engine import Engine
 from smds.inference.kernels.filtering import MOST_AGAINST
 from smds.inference.team import Team, Threads
@@ -42,26 +42,29 @@ class Pilot:
             field_noise="diagonal",
             priors=True,
         )
-        self._probed = evenly_spread(data.n_bins, _MOST_BINS, _STRETCH)
-        self._team = Team(data.only(self._probed), threads)
+        self.probed = evenly_spread(data.n_bins, _MOST_BINS, _STRETCH)
+        self._team = Team(data.only(self.probed), threads, quick=True)
         self._windows = best_windows(self._team.data)
         self._common = self._trained(self._team, self._start(None), None, _COMMON_ITERATIONS)
-        self._baseline = np.concatenate(
-            self._log_likelihoods(self._trained(self._team, self._common, None, _HELD_ITERATIONS))
+        self._baseline = self._log_likelihoods(
+            self._trained(self._team, self._common, None, _HELD_ITERATIONS)
         )
 
     def held(self, guess: Guess) -> float:
         """The gain in log-likelihood a bin over one regime, from copies of it that are given the guess."""
-        p = self._trained(self._team, self._copies(), self._part(guess).holds(), _HELD_ITERATIONS)
-        expect(self._team, p, self._settings)
-        return self._gain(
-            np.sum(batch.beliefs.prob * batch.log_likelihoods.by_regime, axis=1)
-            for batch in self._team.batches
-        )
+        p = self._trained(self._team, self._copies(), guess.only(self.probed).holds(), _HELD_ITERATIONS)
+        model = self._engine(p).model
+
+        def in_own_regime(batch: Batch) -> np.ndarray:
+            batch.filter(model, quick=True)
+            batch.smooth(model.system)
+            return np.sum(batch.beliefs.prob * batch.log_likelihoods.by_regime, axis=1)
+
+        return self._gain(self._team.joined(in_own_regime))
 
     def free(self, guess: Guess) -> tuple[Parameters, float]:
         """A fit from each guessed regime's own factors soon let go, and its gain, switches and all."""
-        part = self._part(guess)
+        part = guess.only(self.probed)
         p = self._trained(self._team, self._start(part), part.leanings(), _HELD_ITERATIONS + 1)
         p = self._trained(self._team, p, None, _FREE_ITERATIONS)
         return p, self._gain(self._log_likelihoods(p))
@@ -72,16 +75,19 @@ class Pilot:
         chosen = self._data.labels.sum(axis=1) > 0
         chosen[chosen] = evenly_spread(int(chosen.sum()), _MOST_BINS, _STRETCH)
         return self._trained(
-            Team(self._data.only(chosen), self._threads), self._copies(), None, 2 * _HELD_ITERATIONS
+            Team(self._data.only(chosen), self._threads, quick=True),
+            self._copies(),
+            None,
+            2 * _HELD_ITERATIONS,
         )
 
     def evidence(self, p: Parameters, trust: float = _WARY) -> np.ndarray:
         """`regime_evidence` for all of the data."""
-        engine = Engine(replace(p, regime_trust=np.array(trust)), self._settings.update, self._settings.tau)
-        return regime_evidence(Team(self._data, self._threads), engine)
+        engine = self._engine(replace(p, regime_trust=np.array(trust)))
+        return regime_evidence(Team(self._data, self._threads, quick=True), engine)
 
-    def _part(self, guess: Guess) -> Guess:
-        return guess._replace(prob=guess.prob[self._probed])
+    def _engine(self, p: Parameters) -> Engine:
+        return Engine(p, self._settings.update, self._settings.tau)
 
     def _start(self, guess: Guess | None) -> Parameters:
         settings = self._settings if guess else replace(self._settings, n_regimes=1)
@@ -95,15 +101,17 @@ class Pilot:
     def _trained(self, team: Team, p: Parameters, hints: np.ndarray | None, n_iterations: int) -> Parameters:
         team.set_hints(hints, labelled=p.n_regimes > 1)
         for _ in range(n_iterations):
-            p = maximise(team, p, expect(team, p, self._settings).sums, self._settings)
+            p = maximise(team, p, expect(team, p, self._settings), self._settings)
         return p
 
-    def _log_likelihoods(self, p: Parameters) -> list[np.ndarray]:
-        model = Engine(p, self._settings.update, self._settings.tau).model
-        self._team.map(lambda batch: batch.filter(model))
-        return [batch.log_likelihoods.total for batch in self._team.batches]
+    def _log_likelihoods(self, p: Parameters) -> np.ndarray:
+        model = self._engine(p).model
 
-    def _gain(self, by_batch: Iterable[np.ndarray]) -> float:
-        return float(
-            np.clip(np.concatenate([*by_batch]) - self._baseline, -MOST_AGAINST, MOST_AGAINST).mean()
-        )
+        def filtered(batch: Batch) -> np.ndarray:
+            batch.filter(model)
+            return batch.log_likelihoods.total
+
+        return self._team.joined(filtered)
+
+    def _gain(self, log_likelihoods: np.ndarray) -> float:
+        return float(np.clip(log_likelihoods - self._baseline, -MOST_AGAINST, MOST_AGAINST).mean())

@@ -5,6 +5,7 @@ import numpy as np
 from smds.learning.chains import sticky_transition
 from smds.learning.fit_settings import FitSettings
 from smds.observations.checked import Observations
+from smds.observations.rows import Rows, row_slices, summed
 from smds.parameters import Parameters
 
 _DECAY, _STAY = 0.9, 0.995
@@ -16,7 +17,7 @@ def random_start(data: Observations, settings: FitSettings, seed: list[int]) -> 
     """For standardised data. Each part has its own stream, so methods that share a part start it alike."""
     m, d, n_features = settings.n_regimes, settings.n_latents, data.n_features
 
-    def weights(part: int, values: np.ndarray) -> np.ndarray:
+    def weights(part: int, values: Rows) -> np.ndarray:
         regimes = [0 if settings.share_observations else j for j in range(m)]
         draws = [
             np.random.default_rng([*seed, part, j]).standard_normal((values.shape[1], d)) for j in regimes
@@ -40,11 +41,13 @@ def random_start(data: Observations, settings: FitSettings, seed: list[int]) -> 
 
 
 def mean_counts(data: Observations) -> np.ndarray:
-    observed = data.counts >= 0
-    return data.counts.sum(axis=0, where=observed, dtype=float) / observed.sum(axis=0)
+    """A part of the data may lack a unit's spikes, or the unit altogether."""
+    n_spikes = summed(data.counts, lambda block: np.fmax(block, 0))
+    return np.maximum(n_spikes, 0.5) / np.maximum(summed(data.counts, np.isfinite), 1)
 
 
-def _ranks(values: np.ndarray) -> np.ndarray:
+def _ranks(values: Rows) -> np.ndarray:
     """An order of the channels that follows from their content, so that shuffling them changes nothing."""
-    probe = np.sin(np.arange(1.0, len(values) + 1))
-    return np.argsort(np.argsort([np.nansum(probe * column) for column in values.T], kind="stable"))
+    probe = np.sin(np.arange(1.0, len(values) + 1))[:, None]
+    sums = np.sum([np.nansum(probe[rows] * values[rows], axis=0) for rows in row_slices(values)], axis=0)
+    return np.argsort(np.argsort(sums, kind="stable"))

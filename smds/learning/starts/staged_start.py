@@ -6,6 +6,7 @@ import numpy as np
 
 from smds.inference.engine import Engine
 from smds.inference.team import Team, Threads
+from smds.learning.early_part import early_part
 from smds.learning.fit_settings import FitSettings
 from smds.learning.habits.drift import with_drift
 from smds.learning.screening import Screened
@@ -28,9 +29,13 @@ class StagedStart:
         self._guess = guess = (
             best_guess(screened, settings, seed, threads) if settings.n_regimes > 1 else None
         )
+        self.part = early_part(data, settings, guess.prob if guess else None)
+        part = data.only(self.part)
         self.parameters = replace(
-            factor_start(data, best_windows(data), guess, settings, seed), field_trust=screened.field_trust
+            factor_start(part, best_windows(part), guess.only(self.part) if guess else None, settings, seed),
+            field_trust=screened.field_trust,
         )
+        self._hints = None if guess is None else guess.holds() if guess.is_held else guess.leanings()
         if settings.uses("drift"):
             prob, dwell = (guess.prob, guess.dwell) if guess else (np.ones((data.n_bins, 1)), 0.0)
             self.parameters = with_drift(self.parameters, data, prob, settings.dwell_bins or dwell)
@@ -40,14 +45,13 @@ class StagedStart:
         """After these, the start changes the parameters no more."""
         return 0 if settings.init != "staged" or settings.n_regimes == 1 else max(_ALIGN_BEFORE) + 1
 
-    def prepare(self, team: Team, iteration: int, p: Parameters) -> Parameters:
-        """Set the team's hints for this iteration, and give the parameters to begin it with."""
-        guess = self._guess
-        if guess is None or guess.is_held:
-            team.set_hints(guess.holds() if guess else None)
+    def prepare(self, team: Team, bins: np.ndarray, iteration: int, p: Parameters) -> Parameters:
+        """Set the hints of a team that has these bins, and give the iteration's parameters."""
+        if self._guess is None or self._hints is None:
             return p
-        team.set_hints(guess.leanings() if iteration < _HINTED_ITERATIONS else None)
-        if iteration in _ALIGN_BEFORE and not self._settings.share_observations:
+        is_held = self._guess.is_held
+        team.set_hints(self._hints[bins] if is_held or iteration < _HINTED_ITERATIONS else None)
+        if not is_held and iteration in _ALIGN_BEFORE and not self._settings.share_observations:
             team.release()
             return aligned(self._engine(p), team.data)
         return p

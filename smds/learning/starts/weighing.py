@@ -9,13 +9,14 @@ from functools import cache
 
 import numpy as np
 
+from smds.inference.batch import Batch
 from smds.inference.engine import Engine
 from smds.inference.kernels.chain import chain_posterior
 from smds.inference.kernels.filtering import MOST_AGAINST
-from smds.inference.team import Team, label_hints
+from smds.inference.team import Team, Threads, label_hints
 from smds.learning.chains import sticky_transition
 from smds.learning.starts.guesses import PARTS_OF_A_VISIT, Guess, part_of_a_visit
-from smds.learning.starts.windows import block_means, centred_means, usual_samples, window_sums
+from smds.learning.starts.windows import Sample, block_means, centred_means, usual_samples
 from smds.observations.checked import Observations
 from smds.parameters import Parameters
 
@@ -23,6 +24,7 @@ _STEP = 2**0.5  # the factor between the weights that are tried
 _TRUST_STEPS, _CUE_STEPS = range(-20, 1), range(-16, 5)  # its powers
 _FIRST_STEPS = (-8, -2)
 _EVIDENCE_A_VISIT = 40.0  # in log-odds: enough to place a switch within about a tenth of a visit
+_CHAIN_BINS = 100_000  # in which the paths are weighed at once
 _TOO_SHORT, _LONG_ENOUGH = 1 / 4, 2 / 3  # a mean visit, against the expected one
 
 
@@ -44,15 +46,15 @@ def weighed(team: Team, engine: Engine, guess: Guess, *, with_cues: bool) -> Par
             p.transition,
             is_first,
             steps,
+            team.threads,
         )
     return with_steps()
 
 
 def level_cues(data: Observations, guess: Guess) -> np.ndarray:
     """(regime, channel, 2): a linear discriminant of the means over blocks, shared out among their bins."""
-    width = part_of_a_visit(data, guess.dwell)
-    sums, n_observed = window_sums(data, width)
-    shares, seen = block_means(guess.prob, width), n_observed > 0
+    *_, sums, n_observed = sample = Sample.of(data, part_of_a_visit(data, guess.dwell))
+    shares, seen = sample.means_of(guess.prob), n_observed > 0
     centre, levels = centred_means(sums, n_observed)
     levels[:, levels.shape[1] - data.n_guides :] = 0.0
     means = np.linalg.solve(shares.T @ shares + 1e-3 * np.eye(shares.shape[1]), shares.T @ levels)
@@ -70,16 +72,20 @@ def cued_by(p: Parameters, cues: np.ndarray) -> Parameters:
 
 
 def cue_evidence(team: Team, p: Parameters) -> np.ndarray:
-    return np.concatenate(team.map(lambda batch: batch.cue_odds((p.spike_cues, p.field_cues))))
+    return team.joined(lambda batch: batch.cue_odds((p.spike_cues, p.field_cues))[batch.own])
 
 
 def regime_evidence(team: Team, engine: Engine) -> np.ndarray:
     """Each bin's log-likelihood in each regime, against the best, from a filter with no hints."""
+
+    def of_batch(batch: Batch) -> np.ndarray:
+        batch.filter(engine.model)
+        batch.release()
+        evidence = batch.log_likelihoods.by_regime
+        return np.maximum(evidence - evidence.max(axis=1, keepdims=True), -MOST_AGAINST)
+
     team.set_hints(None, labelled=False)
-    team.map(lambda batch: batch.filter(engine.model))
-    team.release()
-    evidence = np.concatenate([batch.log_likelihoods.by_regime for batch in team.batches])
-    return np.maximum(evidence - evidence.max(axis=1, keepdims=True), -MOST_AGAINST)
+    return team.joined(of_batch)
 
 
 def at_time_scale(
@@ -118,12 +124,21 @@ def _best_steps(
     transition: np.ndarray,
     is_first: np.ndarray,
     best: tuple[int, int],
+    threads: Threads,
 ) -> tuple[int, int]:
     @cache
     def log_probability(steps: tuple[int, int]) -> float:
-        odds = _STEP ** steps[0] * evidence + _STEP ** steps[1] * cued
-        within, anywhere = (chain_posterior(x, transition, is_first)[1] for x in (odds + holds, odds))
-        return round(within - anywhere, 6)
+        def of_stretch(start: int) -> float:
+            bins = slice(start, start + _CHAIN_BINS)
+            odds, begins = (
+                _STEP ** steps[0] * evidence[bins] + _STEP ** steps[1] * cued[bins],
+                is_first[bins].copy(),
+            )
+            begins[0] = True
+            within, anywhere = (chain_posterior(x, transition, begins)[1] for x in (odds + holds[bins], odds))
+            return within - anywhere
+
+        return round(sum(threads.map(of_stretch, range(0, len(evidence), _CHAIN_BINS))), 6)
 
     while True:
         around = [(best[0] + i, best[1] + j) for i in (0, 1, -1) for j in (0, 1, -1)]
