@@ -103,5 +103,7 @@ if __name__ == "__main__":
     else:
         jobs = [{"name": name} for name in sys.argv[2:] or CASES]
         print(
-            completed(Path(sys.argv[1]) / "long_recordings.csv", in_own_process, jobs).to_string(index=False)
+            completed(Path(sys.argv[1]) / "long_recordings.csv", in_own_process, jobs, at_once=1).to_string(
+                index=False
+            )
         )

@@ -1,5 +1,6 @@
 """How found regimes compare with scored states, and a table of results that a run can add to."""
 
+import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from pathlib import Path
@@ -31,12 +32,14 @@ def median_delay(found: np.ndarray, true: np.ndarray) -> float:
     return float(np.median([visit.argmax() if visit.any() else len(visit) for visit in hits]))
 
 
-def completed(path: Path, work: Callable[..., dict], jobs: Iterable[dict]) -> pd.DataFrame:
+def completed(
+    path: Path, work: Callable[..., dict], jobs: Iterable[dict], at_once: int | None = None
+) -> pd.DataFrame:
     """A row for each job, with its keywords and its result. Those already in the file are not run again."""
     rows = pd.read_csv(path).to_dict("records") if path.exists() else []
     waiting = [job for job in jobs if not any(job.items() <= row.items() for row in rows)]
     path.parent.mkdir(parents=True, exist_ok=True)
-    with ProcessPoolExecutor() as pool:
+    with ProcessPoolExecutor(at_once or len(os.sched_getaffinity(0))) as pool:
         futures = {pool.submit(work, **job): job for job in waiting}
         for future in as_completed(futures):
             rows.append(futures[future] | future.result())

@@ -23,6 +23,7 @@ DECODE_EXAMPLES = """\b
 Examples:
   smds decode model.nc recording.nc -o states.nc
   smds decode model.nc recording.nc -o states.nc --smooth
+  smds decode model.nc wide.nc -o states.nc --no-covariances --no-predictions
 """
 
 
@@ -50,7 +51,9 @@ def fit(
     max_iter: Annotated[int | None, typer.Option(help="The most EM iterations.")] = None,
     tol: Annotated[float | None, typer.Option(help="The least gain per bin; 0 runs all iterations.")] = None,
     restarts: Annotated[int | None, typer.Option(help="Keep the likeliest of this many fits.")] = None,
-    jobs: Annotated[int | None, typer.Option(help="Threads for the restarts.")] = None,
+    jobs: Annotated[
+        int | None, typer.Option(help="Threads, or -1 for all cores. They change no result.")
+    ] = None,
     seed: Annotated[int | None, typer.Option(help="The random seed.")] = None,
     decoder: Annotated[bool, typer.Option("--decoder", help="Also learn to decode the behaviour.")] = False,
     progress: Annotated[bool, typer.Option(help="Show a progress bar.")] = True,
@@ -111,23 +114,18 @@ def decode(
     recording: Recording,
     output: Output,
     smooth: Annotated[bool, typer.Option("--smooth", help="Let later data inform the states too.")] = False,
+    covariances: Annotated[bool, typer.Option(help="Write latent_cov.")] = True,
+    predictions: Annotated[
+        bool, typer.Option(help="Write field_pred and spike_prob, unless smoothing.")
+    ] = True,
 ) -> None:
     """Estimate a recording's states and regimes, causally; with a decoder, also its behaviour."""
     import smds
-    from smds.storage.netcdf import write_netcdf
+    from smds.cli.states import write_states
 
     _check_output(output, model, recording)
     loaded, data = smds.load(model), smds.read_recording(recording)
-    fitted = loaded.model_ if isinstance(loaded, smds.Decoder) else loaded
-    states = fitted.smooth(data) if smooth else fitted.filter(data)
-    if isinstance(loaded, smds.Decoder):
-        states["behavior"] = (("time", "behavior_dim"), loaded.predict(data))
-        if loaded.behavior_names_:
-            states.coords["behavior_dim"] = list(loaded.behavior_names_)
-        if len(loaded.validation_):  # a decoder of release 0.1.0 has no intervals
-            for name, bound in loaded.predict_interval(data)._asdict().items():
-                states[f"behavior_{name}"] = (("time", "behavior_dim"), bound, {"coverage": 0.9})
-    write_netcdf(states, output, "states", {"smooth": smooth, **fitted.get_params()})
+    write_states(loaded, data, output, smooth=smooth, covariances=covariances, predictions=predictions)
     typer.echo(f"Wrote {output}.")
 
 

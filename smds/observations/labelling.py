@@ -8,7 +8,7 @@ import xarray as xr
 from smds.observations.channels import Channels
 from smds.observations.checked import Observations
 
-_AXES = {
+AXES = {
     "latent": ("time", "dim"),
     "latent_cov": ("time", "dim", "dim2"),
     "regime_prob": ("time", "regime"),
@@ -25,14 +25,14 @@ def labelled(
     data: Observations, arrays: dict[str, np.ndarray], n_fallbacks: int
 ) -> xr.Dataset | list[xr.Dataset]:
     """A Dataset, or a list if the data were one. `n_fallbacks` counts the bins of all trials."""
-    labels = coordinates(data.channels, {axis for name in arrays for axis in _AXES[name]})
+    labels = coordinates(data.channels, {axis for name in arrays for axis in AXES[name]})
     attrs = {"n_fallbacks": n_fallbacks} | (
         {"bin_width": width} if (width := data.channels.bin_width) else {}
     )
     pieces = {name: data.split(array) for name, array in arrays.items()}
     trials = [
         xr.Dataset(
-            {name: (_AXES[name], pieces[name][trial]) for name in arrays},
+            {name: (AXES[name], pieces[name][trial]) for name in arrays},
             {**labels, **({} if times is None else {"time": times})},
             attrs,
         )

@@ -13,6 +13,7 @@ import xarray as xr
 from smds._version import __version__
 from smds.observations.padded import stored_rows
 from smds.storage.atomic import PathLike, atomic_path
+from smds.storage.blocks import append_in_blocks
 from smds.storage.hdf5 import has_blank_heap
 from smds.storage.sampled import append_sampled, load_sampled
 
@@ -26,9 +27,16 @@ os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 
 
 def write_netcdf(
-    dataset: xr.Dataset, path: PathLike, kind: str, settings: Mapping[str, Any] | None = None
+    dataset: xr.Dataset,
+    path: PathLike,
+    kind: str,
+    settings: Mapping[str, Any] | None = None,
+    in_blocks: Mapping[str, tuple[tuple[str, ...], Any]] | None = None,
 ) -> None:
-    """Write `dataset`, marked with its kind, the versions and (as JSON) the settings that made it."""
+    """Write `dataset`, marked with its kind, the versions and (as JSON) the settings that made it.
+
+    `in_blocks` has further variables, each as its dimensions and its values, that are never held whole.
+    """
     sampled = [array for array in dataset.values() if array.size and stored_rows(array)]
     plain = dataset.drop_vars([array.name for array in sampled])
     # A kept encoding would cut string labels to the width that an earlier file had.
@@ -48,6 +56,8 @@ def write_netcdf(
             marked.to_netcdf(temporary, engine="netcdf4", encoding=encoding)
             for array in sampled:
                 append_sampled(temporary, array)
+            for name, (dims, values) in (in_blocks or {}).items():
+                append_in_blocks(temporary, name, dims, values)
         except RuntimeError as error:
             raise OSError(f"Could not write {path} ({error}). Check that the disk has room.") from error
 

@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 
 import smds
 from smds.cli import app
+from smds.data.recording import write_recording
 
 FORMATS = Path(__file__).parents[1] / "formats" / "v1"
 
@@ -84,3 +85,22 @@ def test_fit_takes_a_dwell_in_seconds_and_a_table_of_labels(tmp_path):
         CliRunner().invoke(
             app, ["fit", str(recording), "-o", str(model), "--dwell", "0.1"], catch_exceptions=False
         )
+
+
+@pytest.mark.parametrize("flags", [[], ["--smooth"], ["--no-covariances", "--no-predictions"]])
+def test_states_that_pass_through_the_disk_are_those_of_the_model(request, tmp_path, recording, flags):
+    paths = [tmp_path / name for name in ("model.nc", "recording.nc", "out/states.nc")]
+    model = smds.SMDS(2, max_iter=2, tol=0, progress=False).fit(recording)
+    model.save(paths[0])
+    write_recording(recording, paths[1])
+    expected = (
+        model.smooth(recording)
+        if "--smooth" in flags
+        else model.filter(recording, covariances=not flags, predictions=not flags)
+    )
+    request.getfixturevalue("little_memory")
+    CliRunner().invoke(
+        app, list(map(str, ["decode", *paths[:2], "-o", paths[2], *flags])), catch_exceptions=False
+    )
+    xr.testing.assert_allclose(xr.load_dataset(paths[2]), expected, rtol=1e-12, atol=1e-12)
+    assert list(paths[2].parent.iterdir()) == [paths[2]]
