@@ -96,12 +96,19 @@ def features(
     invalid_times: Annotated[
         str | None, _text("KIND", "Leave out 'all' or 'none', whatever their tags.")
     ] = None,
+    inputs: Annotated[
+        str | None, _text("NAME", "Series such as a stimulus, joined by commas, or 'none'.")
+    ] = None,
+    inputs_path: Annotated[str | None, _text("PATH", "Another file for the inputs, such as a CSV.")] = None,
+    inputs_offset: Annotated[float | None, _seconds("Added to the times of those series.")] = None,
+    inputs_rate: Annotated[float | None, _hertz("In place of their own rate.")] = None,
+    inputs_gaps: Annotated[str | None, _text("KIND", "In a gap, an input is 'zero', or may 'hold'.")] = None,
     settings: SettingsJson = "{}",
 ) -> None:
     """Turn a raw file into a recording: spike counts, causal band power and behaviour on common bins."""
     from smds.data.recording import read_recording
 
-    _refuse_to_overwrite(output, raw, lfp_path, behavior_path)
+    _refuse_to_overwrite(output, raw, lfp_path, behavior_path, inputs_path)
     flags = {
         "bin_width": bin_width,
         "window": window,
@@ -127,6 +134,11 @@ def features(
         "between_trials": between_trials,
         "behavior_gaps": behavior_gaps,
         "invalid_times": invalid_times,
+        "inputs": inputs or None,
+        "inputs_path": inputs_path or None,
+        "inputs_offset": inputs_offset,
+        "inputs_rate": inputs_rate,
+        "inputs_gaps": inputs_gaps,
     }
     given = {key: value for key, value in flags.items() if value is not None}
     _save(read_recording(raw, **_parse_settings(settings) | given), output)
@@ -227,7 +239,8 @@ def _save(recording: "xr.Dataset", output: Path) -> None:
     write_recording(recording, output)
     sizes = recording.sizes
     behavior = ", ".join(recording["behavior_dim"].values) if "behavior" in recording else "none"
+    inputs = f"; inputs: {', '.join(map(str, recording['input'].values))}" if "inputs" in recording else ""
     typer.echo(
         f"Wrote {output}: {sizes['time']:,} bins of {recording.attrs['bin_width']:g} s; units: "
-        f"{sizes.get('unit', 0)}; field features: {sizes.get('feature', 0)}; behaviour: {behavior}."
+        f"{sizes.get('unit', 0)}; field features: {sizes.get('feature', 0)}; behaviour: {behavior}{inputs}."
     )

@@ -14,6 +14,7 @@ class Names:
     spikes: str | None = None
     lfp: str | None = None
     behavior: str | None = None
+    inputs: str | None = None
 
 
 def declined(name: str | None) -> bool:
@@ -90,5 +91,5 @@ def listing(names: Collection[str], most: int = 20) -> str:
 
 
 def _how_to_name(option: str) -> str:
-    column = "" if option == "spikes" else f" or the sheet's column '{option}'"
-    return f"Name one{' or several' * bool(column)} with --{option}{column}, or say 'none' there."
+    column = f" or the sheet's column '{option}'" * (option in ("lfp", "behavior"))
+    return f"Name one{' or several' * (option != 'spikes')} with --{option}{column}, or say 'none' there."

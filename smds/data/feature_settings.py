@@ -23,7 +23,10 @@ DEFAULT_BIN_WIDTH = 0.01
 DEFAULT_STEP = 0.05
 LONGEST = 10  # s; a bin, step or window this long is a mistake of units
 # These concern how a source is read, and not what is made of it.
-READING = ("quality", "sampling_rate", "lfp_rate", "behavior_rate", "lfp_offset", "behavior_offset")
+READING = (
+    *("quality", "sampling_rate", "lfp_rate", "behavior_rate", "lfp_offset", "behavior_offset"),
+    *("inputs_rate", "inputs_offset", "inputs_gaps"),
+)
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,9 @@ class FeatureSettings:
     between_trials: str | None = None
     behavior_gaps: str | None = None
     invalid_times: str | None = None
+    inputs_rate: float | None = None
+    inputs_offset: float | None = None
+    inputs_gaps: str | None = None
     # Only the center-out recipe changes these two.
     remove_offset: bool = True
     average_decibels: bool = False
@@ -171,4 +177,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "between_trials": _one_of("missing", "silent"),
     "behavior_gaps": _one_of("missing", "hold"),
     "invalid_times": _one_of("all", "none"),
+    "inputs_rate": _hertz(above=0),
+    "inputs_offset": _time,
+    "inputs_gaps": _one_of("zero", "hold"),
 }

@@ -2,14 +2,14 @@
 
 import math
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
-from smds.data.choices import Names, choose, choose_behavior, choose_several, declined, listing
+from smds.data.choices import Names, choose, choose_behavior, choose_several, declined, listing, matching
 from smds.data.contents import Contents, Request
 from smds.data.feature_settings import FeatureSettings
 from smds.data.features.clocks import Span, SteadyClock
@@ -18,6 +18,7 @@ from smds.data.raw import RawData, Signal, Spikes
 from smds.data.refusals import DataError, how_to_set, naming, parsing
 from smds.data.unit_choice import choose_units
 
+SAMPLED = {"lfp": "voltage", "behavior": "behaviour", "inputs": "inputs"}  # each with what a message calls it
 _SAME_CRYSTAL = 2e-4  # how far a calibrated rate may be from the nominal one
 
 
@@ -35,19 +36,22 @@ class _Placed(NamedTuple):
 
 def gather(
     main: Source,
-    lfp: Source,
-    behavior: Source,
+    others: Mapping[str, Source],
     names: Names,
     settings: FeatureSettings,
     binned: Span | None = None,
 ) -> RawData:
-    """Times are on the clock of `main`, which holds the spikes, or else bins with the span `binned`."""
+    """Times are on the clock of `main`, which holds the spikes, or else bins with the span `binned`.
+
+    `others` has the source of "lfp", "behavior" or "inputs", where that is not `main`.
+    """
     spikes, invalid = _spikes(main, names.spikes, settings)
     placed = (
         [_Placed(main, "spikes" if spikes.span else "bins", span)] if (span := binned or spikes.span) else []
     )
     signals: dict[str, list[Signal]] = {}
-    for kind, source, name in ("lfp", lfp, names.lfp), ("behavior", behavior, names.behavior):
+    for kind in SAMPLED:
+        source, name = others.get(kind, main), getattr(names, kind)
         with naming(source.name):
             chosen = _choose(kind, name, source.contents, source is not main)
             signals[kind] = [_signal(kind, each, source, main, settings) for each in chosen]
@@ -61,10 +65,11 @@ def gather(
         spikes=spikes,
         lfp=signals["lfp"],
         behavior=signals["behavior"],
+        inputs=signals["inputs"],
         invalid=invalid,
         trials=main.contents.trials,
         target_onsets=main.contents.target_onsets,
-        synthetic=any(source.contents.synthetic for source in (main, lfp, behavior)),
+        synthetic=any(source.contents.synthetic for source in (main, *others.values())),
     )
 
 
@@ -103,18 +108,21 @@ def _spikes(source: Source, name: str | None, settings: FeatureSettings) -> tupl
 def _choose(kind: str, name: str | None, contents: Contents, is_apart: bool) -> list[str]:
     if kind == "lfp":
         chosen = choose_several(kind, name, contents.series, contents.of_role("voltage"))
+    elif name is None and contents.takes_all_behavior:
+        chosen = contents.of_role("behavior")
+    elif kind == "inputs":  # the main source gives none unasked
+        likely = matching("inputs", contents.series) if is_apart else []
+        chosen = choose_several(kind, name, contents.series, likely)
     else:
         likely = contents.of_role("behavior")
         candidates = [path for path, series in contents.series.items() if series.role != "voltage"]
-        if name is None and contents.takes_all_behavior:
-            chosen = likely
-        elif is_apart:  # a file that was given for its behaviour must yield some, so doubt is an error
+        if is_apart:  # a file that was given for its behaviour must yield some, so doubt is an error
             chosen = choose_several(kind, name, candidates, likely)
         else:
             chosen = choose_behavior(name, candidates, likely)
     if is_apart and not chosen and not declined(name):
         raise DataError(
-            f"Nothing here looks like {'voltage' if kind == 'lfp' else 'behaviour'}. It has: "
+            f"Nothing here looks like {SAMPLED[kind]}. It has: "
             f"{listing(contents.series)}. Name one with --{kind}, or check {kind}_path."
         )
     return chosen
@@ -128,6 +136,8 @@ def _signal(kind: str, name: str, source: Source, main: Source, settings: Featur
         signal = contents.series[name].open(request)
     if contents.is_raw_file and (sorter_rate := main.contents.sorter_rate):
         signal = _as_the_sorter_counts(signal, sorter_rate if kind == "lfp" and not request.rate else None)
+    if kind == "inputs":  # they act from the start of their bin, and also while other streams are invalid
+        return replace(signal, clock=signal.clock.shifted(offset - signal.is_binned / signal.clock.rate))
     invalid = invalid_for(kind, name, contents.invalid, contents.series, settings.invalid_times)
     return replace(signal, clock=signal.clock.shifted(offset), invalid=invalid + offset)
 

@@ -174,7 +174,10 @@ def _describe_bins(location: Location, report: _Report) -> None:
     width, ends = recording.attrs["bin_width"], recording["time"].values
     report.lines.append(f"  bins      {len(ends):,} of {width:g} s; {_span((ends[0] - width, ends[-1]))}")
     for name, variable in recording.items():
-        if variable.ndim == 2:
+        if name == "inputs":
+            labels = [str(label) for label in variable["input"].values]
+            report.lines.append(f"  {name:<10}{len(labels):,} columns ({listing(labels, 6)})")
+        elif variable.ndim == 2:
             missing = 1 - np.count_nonzero(~np.isnan(held_rows(variable)[1])) / max(1, variable.size)
             report.lines.append(f"  {name:<10}{variable.shape[1]:,} columns; {missing:.0%} missing")
     report.is_readable = True

@@ -69,6 +69,7 @@ class Signal:
     offset: float | np.ndarray = 0.0
     invalid: np.ndarray = field(default_factory=_no_intervals)  # intervals to leave out
     unit: str = ""  # of the values, if the source says
+    is_binned: bool = False  # whether a sample is a bin, with the time of its end
 
     def __post_init__(self) -> None:
         expected, shape = (self.clock.n_samples, len(self.labels)), self.data.shape
@@ -107,6 +108,7 @@ class RawData:
     spikes: Spikes = field(default_factory=Spikes)
     lfp: list[Signal] = field(default_factory=list)
     behavior: list[Signal] = field(default_factory=list)
+    inputs: list[Signal] = field(default_factory=list)
     invalid: np.ndarray = field(default_factory=_no_intervals)  # intervals to leave out of the spikes
     trials: np.ndarray | None = None  # (trial, 2)
     target_onsets: np.ndarray | None = None

@@ -9,11 +9,11 @@ from typing import Any
 
 import xarray as xr
 
-from smds.data.choices import Names
+from smds.data.choices import Names, declined
 from smds.data.contents import Contents
 from smds.data.feature_settings import FeatureSettings
 from smds.data.features.extraction import add_features, extract_features
-from smds.data.gathering import Source, gather
+from smds.data.gathering import SAMPLED, Source, gather
 from smds.data.readers.arrays import read_arrays
 from smds.data.readers.objects import signal_contents, spike_contents
 from smds.data.readers.opening import Location, locate, open_contents
@@ -32,6 +32,8 @@ def read_recording(
     spikes: str | Any = None,
     lfp_path: PathLike | None = None,
     behavior_path: PathLike | None = None,
+    inputs: str | Sequence[str] | Any = None,
+    inputs_path: PathLike | None = None,
     **settings: object,
 ) -> xr.Dataset:
     """Read a lab's files, or data in memory, as spike counts, fields and behaviour on common bins.
@@ -48,6 +50,10 @@ def read_recording(
             three is needed only where the source leaves a doubt, and "none" leaves that stream out.
         lfp_path: Another file or folder to take the voltages from.
         behavior_path: Another to take the behaviour from, such as a CSV file with a column `time`.
+        inputs: What acts on the system, such as a stimulus: names or samples, as for `behavior`, with
+            `inputs_rate` and `inputs_offset`. A bin takes their mean over its time. Where they have no value
+            they are 0, with a warning; with `inputs_gaps="hold"`, a sample lasts until the next.
+        inputs_path: Another file or folder to take them from, as for the behaviour.
         **settings: `bin_width` (0.01 s), `window` (0.3 s), `step` (0.05 s), `bands` (such as
             {"beta": (12, 30)}), `reference` ("none" or "common_average"), `notch` (50 or 60 Hz), `channels`
             and `units` (the labels to keep), `quality` (a sorter's verdicts, or "all"), and `start` and
@@ -57,9 +63,9 @@ def read_recording(
             `invalid_times` ("all" or "none") override what a warning says was assumed.
 
     Returns:
-        A Dataset with `spikes` (time, unit), `fields` (time, feature) and `behavior` (time, behavior_dim),
-        each where the source has it. NaN marks what was not observed. Large `fields` are held at their
-        own rate, and padded with NaN only when their values are asked for.
+        A Dataset with `spikes` (time, unit), `fields` (time, feature), `behavior` (time, behavior_dim) and
+        `inputs` (time, input), each where the source has it. NaN marks what was not observed. Large
+        `fields` are held at their own rate, and padded with NaN only when their values are asked for.
 
     Raises:
         ValueError: If a source or a setting cannot be used. The message gives the cause and the remedy.
@@ -71,7 +77,7 @@ def read_recording(
         [[2.0, 0.0, 1.0], [0.0, 1.0, 0.0]]
     """
     chosen = FeatureSettings().updated(settings)
-    names = Names(_name(spikes), _name(lfp), _name(behavior))
+    names = Names(_name(spikes), _name(lfp), _name(behavior), _name(inputs))
     located = locate(path, wants_spikes=True) if isinstance(path, str | os.PathLike) else None
     if path is not None and _is_data(spikes):
         raise DataError(
@@ -79,16 +85,22 @@ def read_recording(
         )
     with ExitStack() as stack:
         main = _main_source(located, spikes if _is_data(spikes) else path, chosen, stack)
-        voltage = _other_source("lfp", lfp, lfp_path, stack)
-        movement = _other_source("behavior", behavior, behavior_path, stack)
+        streams = (
+            ("lfp", lfp, lfp_path),
+            ("behavior", behavior, behavior_path),
+            ("inputs", inputs, inputs_path),
+        )
+        others = {
+            kind: source
+            for kind, given, file in streams
+            if (source := _other_source(kind, given, file, stack))
+        }
         with naming(main.name):
             if located and located.is_binned:
-                recording = _from_bins(located, main, voltage, movement, names, chosen)
+                recording = _from_bins(located, main, others, names, chosen)
             else:
-                recording = extract_features(
-                    gather(main, voltage or main, movement or main, names, chosen), chosen
-                )
-    files = {"lfp_path": voltage and voltage.file, "behavior_path": movement and movement.file}
+                recording = extract_features(gather(main, others, names, chosen), chosen)
+    files = {f"{kind}_path": source.file for kind, source in others.items()}
     return with_origin(recording, main.file or "memory", asdict(names) | files | asdict(chosen))
 
 
@@ -122,7 +134,7 @@ def _main_source(
         return Source("The data in memory", Contents("nothing") if spikes is None else spike_contents(spikes))
     if located.kind == "table":
         raise DataError(
-            f"{located.shown} is a table, which can hold only behaviour. Give it as behavior_path."
+            f"{located.shown} is a table, with no spikes or LFP. Give it as behavior_path or inputs_path."
         )
     contents = (
         Contents("bins") if located.is_binned else open_contents(located, stack, settings.sampling_rate)
@@ -150,22 +162,23 @@ def _other_source(kind: str, given: Any, path: PathLike | None, stack: ExitStack
 def _from_bins(
     located: Location,
     main: Source,
-    lfp: Source | None,
-    behavior: Source | None,
+    others: dict[str, Source],
     names: Names,
     settings: FeatureSettings,
 ) -> xr.Dataset:
-    """What another source gives takes the place of the file's own."""
-    for kind, source in ("lfp", lfp), ("behavior", behavior):
-        if not source and getattr(settings, f"{kind}_offset"):
+    """What another source gives takes the place of the file's own, but inputs join them."""
+    for kind in SAMPLED:
+        if kind not in others and getattr(settings, f"{kind}_offset"):
             raise DataError(f"{kind}_offset cannot move what is in bins already. Use it with {kind}_path.")
-    own = Names(names.spikes, "none" if lfp else names.lfp, "none" if behavior else names.behavior)
-    recording = read_binned(located, own, replace(settings, channels=None) if lfp else settings)
-    if not (lfp or behavior):
+    own: dict[str, str | None] = dict.fromkeys(others, "none")
+    if "inputs" in others and not declined(names.inputs):
+        own["inputs"] = None
+    recording = read_binned(
+        located, replace(names, **own), replace(settings, channels=None) if "lfp" in others else settings
+    )
+    if not others:
         return recording
-    others = Names(None, names.lfp if lfp else None, names.behavior if behavior else None)
+    named = Names(**{kind: getattr(names, kind) for kind in others})
     ends = recording["time"].values
     span = ends[0] - recording.attrs["bin_width"], ends[-1]
-    return add_features(
-        recording, gather(main, lfp or main, behavior or main, others, settings, span), settings
-    )
+    return add_features(recording, gather(main, others, named, settings, span), settings)

@@ -2,11 +2,12 @@
 
 import math
 import warnings
+from collections.abc import Callable, Hashable
 
 import numpy as np
 import xarray as xr
 
-from smds.data.choices import Names, choose_behavior, declined, positions
+from smds.data.choices import Names, choose_several, declined, positions
 from smds.data.feature_settings import FeatureSettings
 from smds.data.refusals import DataError
 from smds.data.structure import COLUMN_DIMS, check_layout, check_recording
@@ -14,14 +15,21 @@ from smds.data.unit_choice import refuse_quality
 from smds.observations.padded import BLOCK_VALUES, held_rows, padded
 from smds.storage.netcdf import Choice
 
+_JOINS: dict[Hashable, Callable[..., np.ndarray]] = {
+    "spikes": np.sum,
+    "inputs": np.mean,
+    "target_onset": np.max,
+}
+
 
 def choice_of(recording: xr.Dataset, names: Names, settings: FeatureSettings) -> Choice:
     """The bins and columns to keep. It takes only the labels, so the rest may still be on disk."""
     check_layout(recording)
-    named = zip(COLUMN_DIMS.values(), (names.spikes, names.lfp, names.behavior), strict=True)
+    named = zip(COLUMN_DIMS.values(), (names.spikes, names.lfp, names.behavior, names.inputs), strict=True)
     choice: Choice = {dim: None for dim, name in named if declined(name)}
-    if names.behavior is not None and "behavior_dim" not in choice:
-        choice["behavior_dim"] = _named_behavior(names.behavior, _labels(recording, "behavior_dim"))
+    for kind, name in ("behavior", names.behavior), ("inputs", names.inputs):
+        if name is not None and (dim := COLUMN_DIMS[kind]) not in choice:
+            choice[dim] = _named_columns(kind, name, _labels(recording, dim))
     if "spikes" in recording and "unit" not in choice:
         refuse_quality(settings)
         if settings.units:
@@ -45,14 +53,14 @@ def rebinned(recording: xr.Dataset, settings: FeatureSettings) -> xr.Dataset:
     return recording
 
 
-def _named_behavior(name: str, labels: list[str]) -> list[int]:
+def _named_columns(kind: str, name: str, labels: list[str]) -> list[int]:
     """A name is a column, or all those of a series."""
-    groups = {"behavior": labels} if labels else {}
+    groups = {kind: labels} if labels else {}
     for label in labels:
         for key in (label.rpartition("_")[0] or label, label):
             groups[key] = [each for each in labels if key in (each, each.rpartition("_")[0])]
-    chosen = [label for key in choose_behavior(name, groups, []) for label in groups[key]]
-    return positions("behavior", chosen, labels)
+    chosen = [label for key in choose_several(kind, name, groups, []) for label in groups[key]]
+    return positions(kind, chosen, labels)
 
 
 def _labels(recording: xr.Dataset, name: str) -> list[str]:
@@ -60,7 +68,7 @@ def _labels(recording: xr.Dataset, name: str) -> list[str]:
 
 
 def _widen(recording: xr.Dataset, width: float) -> xr.Dataset:
-    """Join whole numbers of bins: counts add up, and the rest keep their latest value."""
+    """Join whole numbers of bins: counts add up, inputs are averaged, and the rest keep the latest value."""
     stored = recording.attrs["bin_width"]
     factor = round(width / stored)
     if not math.isclose(factor * stored, width, rel_tol=1e-6):
@@ -73,10 +81,10 @@ def _widen(recording: xr.Dataset, width: float) -> xr.Dataset:
     wide = recording.drop_vars(streams).isel(time=slice(factor - 1, None, factor))
     n_bins = wide.sizes["time"]
     for name in streams:
-        if name in ("spikes", "target_onset"):
+        if name in _JOINS:
             values = recording[name].values
             parts = values[: n_bins * factor].reshape(n_bins, factor, *values.shape[1:])
-            joined = parts.sum(axis=1) if name == "spikes" else parts.max(axis=1)
+            joined = _JOINS[name](parts, axis=1)
         else:
             bins, rows = _latest(*held_rows(recording[name][: n_bins * factor]), factor)
             joined = padded(bins, rows, n_bins) if name == "fields" else rows

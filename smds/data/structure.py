@@ -11,11 +11,12 @@ import xarray as xr
 from smds.data.refusals import DataError
 from smds.observations.padded import BLOCK_VALUES, held_rows
 
-COLUMN_DIMS = {"spikes": "unit", "fields": "feature", "behavior": "behavior_dim"}
+COLUMN_DIMS = {"spikes": "unit", "fields": "feature", "behavior": "behavior_dim", "inputs": "input"}
+END_OF_BIN = "end of the bin"  # the long_name of a recording's time
 
 
 def labelled_columns(name: str, values: Any, labels: Sequence[str]) -> xr.DataArray:
-    """Spikes, fields or behavior as (time, column). A repeated label gets a number."""
+    """Spikes, fields, behavior or inputs as (time, column). A repeated label gets a number."""
     seen: Counter[str] = Counter()
     unique = []
     for label in labels:
@@ -49,7 +50,7 @@ def make_recording(
 ) -> xr.Dataset:
     recording = xr.Dataset(
         {variable.name: variable for variable in variables},
-        coords={"time": ("time", ends, {"units": "s", "long_name": "end of the bin"})},
+        coords={"time": ("time", ends, {"units": "s", "long_name": END_OF_BIN})},
         attrs={
             "bin_width": float(bin_width),
             "synthetic": int(synthetic),
@@ -64,8 +65,8 @@ def with_origin(recording: xr.Dataset, source: str, settings: dict[str, Any]) ->
     """Note the source and the settings. A saved recording keeps its own, with any later choices added."""
     given = {key: value for key, value in settings.items() if value is not None}
     if "settings" in recording.attrs:
-        applied = ["behavior", "lfp", "spikes", "channels", "units", "start", "stop"]
-        applied += [key for key in given if key.startswith(("lfp_", "behavior_"))]
+        applied = ["behavior", "lfp", "spikes", "channels", "units", "start", "stop", "inputs", "events"]
+        applied += [key for key in given if key.startswith(("lfp_", "behavior_", "inputs_"))]
         applied += ["window", "step", "bands", "reference", "notch"] if "lfp_path" in given else []
         given = json.loads(recording.attrs["settings"]) | {key: given[key] for key in applied if key in given}
     given["bin_width"] = float(recording.attrs["bin_width"])
@@ -94,6 +95,8 @@ def check_recording(recording: xr.Dataset) -> None:
     if "spikes" in recording:
         for first, block in in_blocks(recording["spikes"].values):
             _check_counts(block, first)
+    if "inputs" in recording and not np.isfinite(recording["inputs"].values).all():
+        raise DataError("inputs holds NaN or infinity. Put 0 where nothing acts, or set inputs to 'none'.")
 
 
 def in_blocks(rows: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:

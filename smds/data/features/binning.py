@@ -38,6 +38,15 @@ class Grid:
     def ends(self) -> np.ndarray:
         return self.end_numbers * self.width + self.origin
 
+    @property
+    def span(self) -> tuple[float, float]:
+        return self.first * self.width + self.origin, (self.first + self.size) * self.width + self.origin
+
+    def position(self, times: np.ndarray) -> np.ndarray:
+        """In bins from the grid's start. A time on an edge is a whole number."""
+        bins = (times - self.origin) / self.width - self.first
+        return np.where(np.abs(bins - bins.round()) * self.width < _TIE, bins.round(), bins)
+
     def count(self, times: np.ndarray) -> np.ndarray:
         bins = _bin_number(times - self.origin, self.width) - self.first
         return np.bincount(bins[(bins >= 0) & (bins < self.size)].astype(np.int64), minlength=self.size)

@@ -66,7 +66,7 @@ class SteadyClock(Clock):
         if not (np.isfinite(self._times).all() and 0 < rate < np.inf):
             raise DataError(
                 f"A series starts at {self._times[0]} s and has the rate {rate} Hz. Export it with a finite "
-                "start and a positive rate, or set lfp_rate or behavior_rate."
+                "start and a positive rate, or set lfp_rate, behavior_rate or inputs_rate."
             )
         self.rate, self.n_samples = float(rate), int(self._lengths.sum())
         self._firsts = np.cumsum(self._lengths) - self._lengths

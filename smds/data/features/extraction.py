@@ -13,6 +13,7 @@ from smds.data.feature_settings import DEFAULT_BANDS, DEFAULT_BIN_WIDTH, Feature
 from smds.data.features.bandpower import band_power, usable_bands
 from smds.data.features.binning import Grid
 from smds.data.features.coverage import recorded_bins
+from smds.data.features.inputs import series_inputs, with_inputs
 from smds.data.features.mains import HumMeter
 from smds.data.features.resampling import behavior_at
 from smds.data.raw import RawData, Signal
@@ -38,18 +39,28 @@ def extract_features(raw_data: RawData, settings: FeatureSettings) -> xr.Dataset
     if raw_data.target_onsets is not None:
         onsets = (grid.count(raw_data.target_onsets) > 0).astype(np.int8)
         variables.append(xr.DataArray(onsets, dims="time", name="target_onset"))
-    return make_recording(variables, grid.ends, grid.width, raw_data.synthetic, dropped)
+    recording = make_recording(variables, grid.ends, grid.width, raw_data.synthetic, dropped)
+    return _with_series(recording, raw_data, grid, settings)
 
 
 def add_features(recording: xr.Dataset, raw_data: RawData, settings: FeatureSettings) -> xr.Dataset:
-    """With fields and behaviour on the bins that a recording has already."""
+    """With fields, behaviour and inputs on the bins that a recording has already."""
     grid = Grid.from_ends(recording["time"].values, recording.attrs["bin_width"])
     _check_memory(grid.size, grid.width, raw_data, settings, f"{grid.size:,} bins")
     variables, dropped = _sampled(raw_data, grid, settings)
-    return recording.assign({variable.name: variable for variable in variables}).assign_attrs(
+    recording = recording.assign({variable.name: variable for variable in variables}).assign_attrs(
         {"dropped_channels": json.dumps(dropped)} if raw_data.lfp else {},
         synthetic=int(raw_data.synthetic or recording.attrs.get("synthetic", 0)),
     )
+    return _with_series(recording, raw_data, grid, settings)
+
+
+def _with_series(
+    recording: xr.Dataset, raw_data: RawData, grid: Grid, settings: FeatureSettings
+) -> xr.Dataset:
+    if not raw_data.inputs:
+        return recording
+    return with_inputs(recording, series_inputs(raw_data.inputs, grid, settings.inputs_gaps))
 
 
 def _counts(raw_data: RawData, grid: Grid, settings: FeatureSettings) -> xr.DataArray:
@@ -116,9 +127,9 @@ def _check_memory(
         settings.bands or DEFAULT_BANDS
     )
     per_bin = n_features and n_features / settings.bins_per_step(width)
-    n_behaviors = sum(len(signal.labels) for signal in raw_data.behavior)
+    n_others = sum(len(signal.labels) for signal in (*raw_data.behavior, *raw_data.inputs))
     refuse_if_too_large(
-        n_bins * (64 + 12 * len(raw_data.spikes.trains) + 10 * per_bin + 48 * n_behaviors),
+        n_bins * (64 + 12 * len(raw_data.spikes.trains) + 10 * per_bin + 48 * n_others),
         what,
         f"{_CHECK_CLOCKS} The settings units and channels keep fewer of those.",
     )

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from smds.data.choices import Names, choose, choose_behavior, listing, matching
+from smds.data.choices import Names, choose, choose_behavior, choose_several, listing, matching
 from smds.data.contents import Contents, Request, Role, Series
 from smds.data.feature_settings import LONGEST
 from smds.data.raw import Signal
@@ -67,10 +67,14 @@ def array_contents(arrays: Arrays) -> Contents:
         elif request.rate:
             clock = request.steady(0.0, request.rate, len(values))
         else:
-            raise DataError(f"{name} has no times. Save them as 'time', or set lfp_rate or behavior_rate.")
+            raise DataError(
+                f"{name} has no times. Save them as 'time', or set lfp_rate, behavior_rate or inputs_rate."
+            )
         labels = _numbers(values) if request.is_voltage else column_labels(Path(name).name, values.shape[1])
-        return Signal(name, values, clock, labels)
+        is_binned = width is not None or (times is not None and has_bins)
+        return Signal(name, values, clock, labels, is_binned=is_binned)
 
+    has_bins = any(Path(name).name.casefold() in ("spikes", "fields") for name in arrays.names)
     roles: dict[str, Role] = dict.fromkeys(_called(arrays, "lfp"), "voltage")
     roles |= dict.fromkeys(_called(arrays, "behavior", "behaviour"), "behavior")
     return Contents(
@@ -168,11 +172,37 @@ def _recording(arrays: Arrays, names: Names, bin_width: float | None) -> xr.Data
         labels = [each for b in behaviors for each in column_labels(Path(b).name, matrices[b].shape[1])]
         values = np.hstack([np.vstack(list(_finite(b, matrices[b]))) for b in behaviors])
         variables.append(labelled_columns("behavior", values, labels))
+    variables += _inputs(arrays, names.inputs, matrices)
     times, stored_width, synthetic = (
         _beside(arrays, name, next(iter(matrices)), n_bins if name == "time" else 1) for name in _ABOUT
     )
     ends, width = _bins(times, stored_width, bin_width, n_bins)
     return make_recording(variables, ends, width, synthetic is not None and bool(synthetic.any()))
+
+
+def _inputs(arrays: Arrays, name: str | None, others: dict[str, np.ndarray]) -> list[xr.DataArray]:
+    """Unless it is asked for, an array of this name may be anything, and is no reason to refuse the file."""
+    called = [path for path in arrays.names if Path(path).name.casefold() == "inputs" and path not in others]
+    try:
+        paths = choose_several("inputs", name, _data(arrays, name), called)
+        matrices = {path: _matrix(path, arrays.load(path)) for path in paths}
+        _common_length(others | matrices)
+    except DataError as error:
+        if name is not None:
+            raise
+        warnings.warn(f"No inputs were read. {error}", stacklevel=2)
+        return []
+    if not matrices:
+        return []
+    labels = [each for path in paths for each in column_labels(Path(path).name, matrices[path].shape[1])]
+    values = np.hstack(list(matrices.values()))
+    if (is_unknown := ~np.isfinite(values)).any():
+        warnings.warn(
+            f"The input {listing(paths)} is taken as 0 where it has no value: in "
+            f"{is_unknown.any(axis=1).sum():,} of {len(values):,} bins. Check that nothing acted then.",
+            stacklevel=2,
+        )
+    return [labelled_columns("inputs", np.where(is_unknown, 0, values), labels)]
 
 
 def _matrix(name: str, value: Any) -> np.ndarray:

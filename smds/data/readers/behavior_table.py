@@ -26,7 +26,7 @@ def table_contents(path: Path) -> Contents:
     table = read_typed_table(path, _is_header, _LARGEST)
     if table is None:
         raise DataError(
-            "There is no header with a column 'time' and one of behaviour. Begin the table with a line "
+            "There is no header with a column 'time' and one of values. Begin the table with a line "
             "such as: time,speed. Times are seconds, or as in 'time (ms)'."
         )
     clocks = _time_columns(table.header)

@@ -12,7 +12,7 @@ from smds.data.contents import Contents, Request, Role, Series, unit_table
 from smds.data.features.clocks import Clock
 from smds.data.raw import Signal, SpikeTrain
 from smds.data.refusals import DataError
-from smds.data.structure import column_labels
+from smds.data.structure import END_OF_BIN, column_labels
 
 _FORMS = "a list or dict with an array of seconds for each unit, a pynapple TsGroup, or neo spike trains"
 
@@ -46,7 +46,7 @@ def spike_contents(given: Any) -> Contents:
 
 
 def signal_contents(given: Any, name: str) -> Contents:
-    """`name` is "lfp" or "behavior"."""
+    """`name` is "lfp", "behavior" or "inputs"."""
 
     def signal(request: Request) -> Signal:
         data, stamps, labels, scale = _parts(given, name)
@@ -54,10 +54,9 @@ def signal_contents(given: Any, name: str) -> Contents:
         if len(shape) not in (1, 2) or 0 in shape or shape[-1] > shape[0]:
             raise DataError(f"{name} has the shape {shape}. Give it as (time, channel).")
         width = shape[1] if len(shape) == 2 else 1
-        labels = labels or (
-            column_labels(name, width) if name == "behavior" else list(map(str, range(width)))
-        )
-        return Signal(name, data, _clock(given, stamps, shape[0], name, request), labels, scale)
+        labels = labels or (list(map(str, range(width))) if name == "lfp" else column_labels(name, width))
+        clock = _clock(given, stamps, shape[0], name, request)
+        return Signal(name, data, clock, labels, scale, is_binned=_is_of_a_recording(given))
 
     role: Role = "voltage" if name == "lfp" else "behavior"
     return Contents("array", series={name: Series(role, signal)})
@@ -137,6 +136,10 @@ def _parts(given: Any, name: str) -> tuple[Any, Any, list[str] | None, float]:
         None,
         1.0,
     )
+
+
+def _is_of_a_recording(given: Any) -> bool:
+    return "time" in getattr(given, "coords", ()) and given["time"].attrs.get("long_name") == END_OF_BIN
 
 
 def _volt() -> Any:
