@@ -17,10 +17,11 @@ from smds.model import SMDS, engine_of, fitted_copy, settings_of, smoothed, unfi
 from smds.observations.checked import Observations, check_orientation, read_observations
 from smds.observations.regime_labels import Labels, with_labels
 from smds.observations.trials import Data, Recordings
-from smds.selection import score_held_out, standard_errors
+from smds.selection import HeldOut, score_held_out
 
 _STANDARD_ERRORS = 2.0  # by which the gain must lead
 _AMPLE_LATENTS = 10
+_N_BLOCKS = 20  # of the held-out bins, as neighbours are not independent
 
 
 class Evidence(NamedTuple):
@@ -31,6 +32,8 @@ class Evidence(NamedTuple):
     standard_error: float
     null_gains: np.ndarray
     doubtful: bool
+    n_regimes: int
+    n_latents: int
 
 
 def stability(
@@ -111,7 +114,7 @@ def regime_evidence(
 
     The model, and the same with one regime, are fitted to the first three quarters and scored on the last, as
     by `select_model`. The same is done for data that are drawn from a fitted one-regime model, which
-    has latents to spare.
+    has latents to spare. While a regime is doubtful, the model is tried with one fewer, down to two.
 
     Args:
         recording: a Dataset with `spikes`, `fields` or both, or a list of them as trials.
@@ -122,9 +125,9 @@ def regime_evidence(
 
     Returns:
         The `gain` in held-out log-likelihood per bin over one regime, with its `standard_error`; the
-        `null_gains` of the draws; whether the fit is `doubtful`, as in `select_model`; and the `verdict`.
-        That is "evidence" if the fit is not doubtful and its gain is two standard errors above 0 and above
-        every null gain, and otherwise "no evidence".
+        `null_gains` of the draws; the `n_regimes` and `n_latents` that were tested; whether that fit is
+        `doubtful`, as in `select_model`; and the `verdict`. That is "evidence" if the fit is not doubtful and
+        its gain is two standard errors above 0 and above every null gain, and otherwise "no evidence".
 
     Warns:
         ConvergenceWarning: once, if any fits end at `max_iter` without meeting a positive `tol`.
@@ -149,10 +152,13 @@ def regime_evidence(
         )
     data = read_observations(recording, spikes, fields)
     check_orientation(data)
-    rivals, rng = (replace(settings, n_regimes=1), settings), np.random.default_rng(settings.draw_seed())
+    # With a latent for every channel, no draw could have any to spare.
+    n_latents = min(settings.n_latents, max(1, (data.n_units + data.n_features) // 2))
+    settings, rng = replace(settings, n_latents=n_latents), np.random.default_rng(settings.draw_seed())
 
     with tqdm(desc="Data and draws", total=1 + n_draws, disable=not template.progress) as bar:
-        found = [score_held_out(data, rivals)]
+        rivals, scored = _without_doubtful_regimes(data, settings)
+        found = [scored]
         source = learn(data, _with_latents_to_spare(rivals[0], data))[0]
         draws = surrogates(engine_of(fitted_copy(template, source)), data, rng)
         for _ in range(n_draws):
@@ -163,11 +169,32 @@ def regime_evidence(
     if n_short := sum(fell_short(fit, settings) for each in found for fit in each.fits):
         warn_unconverged(f"{n_short} of {2 * len(found)} fits", settings.max_iter, settings.tol)
 
-    by_bin = np.array([each.by_bin[1] - each.by_bin[0] for each in found])
-    gains, error, doubtful = by_bin.mean(axis=1), float(standard_errors(by_bin[0])), found[0].is_doubtful[1]
+    by_block = np.array([_gain_by_block(each) for each in found])
+    gains, doubtful = by_block.mean(axis=1), scored.is_doubtful[1]
+    error = float(by_block[0].std(ddof=1) / np.sqrt(_N_BLOCKS))
     leads = gains[0] - _STANDARD_ERRORS * error > gains[1:].max(initial=0)
     verdict = "evidence" if leads and not doubtful else "no evidence"
-    return Evidence(verdict, float(gains[0]), error, gains[1:], doubtful)
+    return Evidence(verdict, float(gains[0]), error, gains[1:], doubtful, rivals[1].n_regimes, n_latents)
+
+
+def _without_doubtful_regimes(data: Observations, settings: FitSettings) -> tuple[list[FitSettings], HeldOut]:
+    """One regime against the most that are all sound, or else against two.
+
+    Leaving out a doubtful regime's bins would not do: the others gain from being rid of its bursts.
+    """
+    for n_regimes in range(settings.n_regimes, 1, -1):
+        rivals = [replace(settings, n_regimes=count) for count in (1, n_regimes)]
+        scored = score_held_out(data, rivals)
+        if not scored.is_doubtful[1]:
+            break
+    return rivals, scored
+
+
+def _gain_by_block(scored: HeldOut) -> np.ndarray:
+    """The best counts only as the second best, or one artefact could outweigh all the others."""
+    blocks = np.array_split(scored.by_bin[1] - scored.by_bin[0], _N_BLOCKS)
+    gains = np.array([block.mean() for block in blocks])
+    return np.minimum(gains, np.sort(gains)[-2])
 
 
 def _quiet_settings(model: SMDS) -> FitSettings:

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from habits import in_bursts, rate_levels, tuned_rates
+from habits import field_levels, in_bursts, oscillation, rate_levels, tuned_rates
 from numpy.testing import assert_allclose
 from reference import draw, oscillators
 from sklearn.base import clone
@@ -40,13 +40,40 @@ def test_stability_takes_trials_and_labels_that_only_one_half_has(rng):
         smds.stability(spikes=trials, model=model)
 
 
-def test_regimes_give_evidence_and_the_gain_is_that_of_select_model(rng):
+def test_regimes_give_evidence_and_the_gain_is_nearly_that_of_select_model(rng):
     counts = rng.poisson(tuned_rates(rng, 3000)[0])
     found = smds.regime_evidence(spikes=counts, model=SMDS(**QUICK), n_draws=1)
     assert found.verdict == "evidence"
     assert found.gain > 5 * abs(found.null_gains[0])
     scores = smds.select_model(spikes=counts, model=SMDS(**QUICK), n_regimes=[1, 2]).scores
-    assert_allclose(found[1:3], [np.diff(scores["score"])[0], scores["standard_error"][0]])
+    plain = np.diff(scores["score"])[0]
+    assert 0.8 * plain < found.gain < plain
+    assert (found.n_regimes, found.n_latents) == (2, 2)
+
+
+def test_one_artefact_among_the_held_out_bins_does_not_hide_the_evidence(rng):
+    fields = field_levels(rng)[0]["fields"]
+    clean = smds.regime_evidence(fields=fields, model=SMDS(**QUICK), n_draws=1)
+    fields[3910:3940] += 4 * rng.normal(size=(30, 8))
+    found = smds.regime_evidence(fields=fields, model=SMDS(**QUICK), n_draws=1)
+    assert (clean.verdict, found.verdict) == ("evidence", "evidence")
+    assert abs(found.gain - clean.gain) < clean.standard_error
+
+
+def test_a_regime_that_is_spent_on_artefacts_gives_no_evidence_for_the_others(rng):
+    is_noisy = np.convolve(rng.random(4000) < 0.01, np.ones(4), "same")[:, None] > 0
+    noise = rng.normal(size=(4000, 8)) * (1 + 2.5 * is_noisy)
+    fields = oscillation(rng, 4000) @ rng.normal(0, 0.5, (2, 8)) + noise
+    found = smds.regime_evidence(fields=fields, model=SMDS(**QUICK, n_regimes=3), n_draws=1)
+    assert found.gain > 2 * found.standard_error
+    assert (found.verdict, found.doubtful, found.n_regimes) == ("no evidence", True, 2)
+
+
+@pytest.mark.slow
+def test_a_doubtful_third_regime_leaves_the_evidence_for_wake_and_sleep(shared):
+    recording = smds.read_recording(shared / "data/sleep_lfp.npz")
+    found = smds.regime_evidence(recording, model=SMDS(n_regimes=3, dwell_bins=45, progress=False), n_draws=1)
+    assert (found.verdict, found.n_regimes, found.n_latents) == ("evidence", 2, 5)
 
 
 STATIONARY = {
