@@ -1,8 +1,9 @@
 # Simulate or fetch → features → a fit for each fold → metrics → statistics → figures.
 #
-# snakemake --cores all                                   a small run, with no network
-# snakemake --cores all --config recordings=SHEET         your own recordings
-# snakemake --cores all --configfile config/paper.yaml    the paper, at full scale
+# snakemake --cores all                                      a small run, with no network
+# snakemake regimes --cores all --config recordings=SHEET    the regimes of your own recordings
+# snakemake --cores all --config recordings=SHEET            the methods compared on them
+# snakemake --cores all --configfile config/paper.yaml       the paper, at full scale
 
 from snakemake.utils import min_version
 
@@ -21,6 +22,7 @@ include: "workflow/rules/recordings.smk"
 include: "workflow/rules/folds.smk"
 include: "workflow/rules/tables.smk"
 include: "workflow/rules/figures.smk"
+include: "workflow/rules/regimes.smk"
 include: "workflow/rules/messages.smk"
 
 
@@ -31,6 +33,15 @@ rule all:
         [] if config["tables"] or not PLAN.recordings else f"{RESULTS}/figures/decoding.png",
         [] if config["tables"] else expand(rules.overview.output.png, recording=PLAN.recordings),
         [] if config["tables"] else [f"{PLAN.tables}/claims.csv", f"{RESULTS}/summary.html"],
+        [] if config["tables"] else expand(REGIME_FILES, recording=REGIME_PLAN.example),
+        REGIME_TABLE if REGIME_PLAN.example and not (REGIME_PLAN.real or config["tables"]) else [],
+
+
+rule regimes:
+    """Each recording's regimes, visits and report, and one table of them all."""
+    input:
+        for_each_recording(*REGIME_FILES),
+        REGIME_TABLE,
 
 
 rule simulations:

@@ -33,6 +33,16 @@ sessions:
 
 features: {}
 
+regimes:
+  n_regimes: [2, 3, 4]
+  dwell: null
+  n_latents: 10
+  fit_labels: true
+  n_seeds: 2
+  n_draws: 2
+  event_window: null
+  threads: 4
+
 protocol:
   n_folds: 5
   n_channels: null

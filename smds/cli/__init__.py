@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from smds._version import __version__
-from smds.cli import data, models, results, study
+from smds.cli import data, models, regimes, results, study
 
 EXAMPLES = """\b
 Examples:
@@ -16,13 +16,14 @@ Examples:
   smds features session.nwb -o recording.nc --behavior speed
   smds fit recording.nc -o model.nc --latents 10 --regimes 2
   smds decode model.nc recording.nc -o states.nc
+  smds report model.nc recording.nc -o report.html
   smds init study
 """
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for commands in (data, models, study, results):
+for commands in (data, models, regimes, study, results):
     app.add_typer(commands.app)
 
 

@@ -68,7 +68,7 @@ def fit(
     from smds.decoder import OWN_MODEL, OWN_SIZES
     from smds.learning.fit_settings import dwell_in_bins
 
-    _check_output(output, recording, *([labels] if labels else []))
+    check_output(output, recording, *([labels] if labels else []))
     data, scored = smds.read_recording(recording), None
     if labels:
         names = read_labels(labels, data)
@@ -123,7 +123,7 @@ def decode(
     import smds
     from smds.cli.states import write_states
 
-    _check_output(output, model, recording)
+    check_output(output, model, recording)
     loaded, data = smds.load(model), smds.read_recording(recording)
     write_states(loaded, data, output, smooth=smooth, covariances=covariances, predictions=predictions)
     typer.echo(f"Wrote {output}.")
@@ -159,7 +159,7 @@ def _listed(names: str | None) -> list[str]:
     return [name.strip() for name in str(names).split(",") if name.strip() != "none"]
 
 
-def _check_output(output: Path, *inputs: Path) -> None:
+def check_output(output: Path, *inputs: Path) -> None:
     if output.is_dir():
         raise ValueError(f"{output} is a folder. Give -o the name of a file.")
     if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):

@@ -10,15 +10,12 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from smds.data.typed_numbers import MISSING, SECONDS, decimal_mark, seconds
+from smds.data.headings import Column, find_columns, refuse_twins
+from smds.data.typed_numbers import MISSING, decimal_mark, seconds
 from smds.data.typed_table import check_cell_count, read_typed_table
 
-# Of several headings for one column, the earliest here is taken.
-_HEADINGS = {
-    "start": ("start", "onset", "begin", "from"),
-    "stop": ("stop", "end", "offset", "to"),
-    "regime": ("regime", "state", "stage", "label"),
-}
+_TIMES = {"start": ("start", "onset", "begin", "from"), "stop": ("stop", "end", "offset", "to")}
+_REGIME = {"regime": ("regime", "state", "stage", "label")}
 _UNKNOWN = (*MISSING, "-1", "unknown", "unscored")
 
 
@@ -27,11 +24,6 @@ class Stretch(NamedTuple):
     stop: float
     regime: str
     line: int
-
-
-class _Column(NamedTuple):
-    position: int
-    seconds: float  # in one of its units
 
 
 def read_labels(path: str | os.PathLike[str], recording: xr.Dataset) -> list[str | None]:
@@ -70,16 +62,14 @@ def as_regimes(labels: list[str | None], n_regimes: int) -> list[int | str | Non
 
 
 def _read_stretches(path: str | os.PathLike[str]) -> list[Stretch]:
-    table = read_typed_table(path, lambda header: len(_columns(header)) == len(_HEADINGS))
+    table = read_typed_table(path, lambda header: len(_columns(header)) == len(_TIMES | _REGIME))
     if table is None:
         raise ValueError(
             f"{path} has no header with the columns 'start', 'stop' and 'regime', "
             "with times in s, ms, min or h. Begin it with the line: start,stop,regime"
         )
     columns, stretches = _columns(table.header), []
-    for column in columns.values():
-        if table.header.count(heading := table.header[column.position]) > 1:
-            raise ValueError(f"{path} has two columns '{heading}'. Remove one.")
+    refuse_twins(columns, table.header, path)
     rows = [(line, cells + [""] * len(table.header)) for line, cells in table.lines]
     mark = decimal_mark([cells[columns[name].position] for _, cells in rows for name in ("start", "stop")])
     spellings: dict[str, str] = {}
@@ -111,15 +101,8 @@ def _read_stretches(path: str | os.PathLike[str]) -> list[Stretch]:
     return stretches
 
 
-def _columns(header: Iterable[str]) -> dict[str, _Column]:
-    """Those found, under headings such as "Start (ms)" or "end_time"."""
-    plain = [re.sub(r"[\W_]+|time", "", heading) for heading in header]
-    found: dict[str, _Column] = {}
-    for name, words in _HEADINGS.items():
-        units = {"": 1.0} if name == "regime" else SECONDS
-        for word, unit in ((word, unit) for word in words for unit in units if word + unit in plain):
-            found.setdefault(name, _Column(plain.index(word + unit), units[unit]))
-    return found
+def _columns(header: Iterable[str]) -> dict[str, Column]:
+    return find_columns(header, _TIMES, _REGIME)
 
 
 def _regime(cell: str, place: str) -> str:

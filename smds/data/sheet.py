@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from smds.data.feature_settings import FeatureSettings
+from smds.data.headings import find_columns, refuse_twins
 from smds.data.readers.folders import is_address
-from smds.data.typed_numbers import decimal_mark, number
-from smds.data.typed_table import check_cell_count, read_typed_table
+from smds.data.typed_numbers import MISSING, decimal_mark, number, seconds
+from smds.data.typed_table import TypedTable, check_cell_count, read_typed_table
 
 COLUMNS = ("name", "path", "behavior", "lfp", "group")
 _PATHS = ("lfp_path", "behavior_path")
@@ -23,7 +24,18 @@ _NEWER_COLUMNS = (*_PATHS, *_BESIDE_A_FOLDER, *_BESIDE_A_PATH)
 _SETTING = "features."  # before the name of any setting
 _WORDS = ("reference", "between_trials", "behavior_gaps", "invalid_times")
 _LISTS = ("channels", "units", "quality")
+_REGIME_COLUMNS = {"regimes": ("regimes", "nregimes"), "labels": ("labels",), "events": ("events",)}
 _LONGEST_NAME = 150  # bytes, which leaves room for a suffix in a file name
+
+
+@dataclass(frozen=True)
+class RegimeCells:
+    """What a row says to the target `regimes`."""
+
+    regimes: int | None = None
+    dwell: float | None = None  # in seconds
+    labels: Path | None = None
+    events: Path | None = None
 
 
 @dataclass(frozen=True)
@@ -42,12 +54,7 @@ def read_sheet(path: str | os.PathLike[str], *, must_exist: bool = True, uses_al
 
     `uses_all` says that the caller takes `other_paths` and `settings`, as the rules of release 0.1.0 do not.
     """
-    table = read_typed_table(path, lambda header: {"name", "path"} <= set(header))
-    if table is None:
-        raise ValueError(
-            f"{path} has no header with the columns 'name' and 'path'. "
-            "Begin it with the line: name,path,behavior"
-        )
+    table = _table(path)
     header, lines = [_spelled(heading) for heading in table.header], table.lines
     _check_header(header, path)
     rows: dict[str, Row] = {}
@@ -75,6 +82,54 @@ def read_sheet(path: str | os.PathLike[str], *, must_exist: bool = True, uses_al
     if not rows:
         raise ValueError(f"{path} lists no recordings. Add a row with a name and a path under the header.")
     return list(rows.values())
+
+
+def read_regime_cells(path: str | os.PathLike[str]) -> list[RegimeCells]:
+    """For each of `read_sheet`'s rows. That leaves these columns alone, as an earlier sheet may use them."""
+    table, folder = _table(path), Path(path).parent
+    columns = find_columns(table.header, {"dwell": ("dwell",)}, _REGIME_COLUMNS)
+    refuse_twins(columns, table.header, path)
+    used, absent = {each.position for each in columns.values()}, {"dwell", *_REGIME_COLUMNS} - set(columns)
+    for heading in (each for at, each in enumerate(table.header) if at not in used):
+        if meant := difflib.get_close_matches(heading, absent, cutoff=0.8):
+            warnings.warn(f"{path}: the column '{heading}' is ignored. Is it '{meant[0]}'?", stacklevel=2)
+    rows = []
+    for line, cells in table.lines:
+        typed = {name: "".join(cells[each.position : each.position + 1]) for name, each in columns.items()}
+        row: dict[str, Any] = {}
+        for name, cell in typed.items():
+            place = f"{path}, line {line}, {name}"
+            if cell.casefold() in (*MISSING, "auto"):
+                continue
+            if name == "regimes":
+                row[name] = _count(cell, table.delimiter, place)
+            elif name == "dwell":
+                row[name] = seconds(cell, columns[name].seconds, decimal_mark([cell]), table.delimiter, place)
+                if row[name] <= 0:
+                    raise ValueError(f"{place}: '{cell}' is not above 0. Say how long a visit lasts.")
+            else:
+                row[name] = _locate(cell, folder)
+                if not (isinstance(row[name], Path) and row[name].is_file()):
+                    raise ValueError(f"{place}: there is no file {row[name]}. Give the path of a table.")
+        rows.append(RegimeCells(**row))
+    return rows
+
+
+def _count(cell: str, delimiter: str, place: str) -> int:
+    count = number(cell, decimal_mark([cell]), delimiter, place)
+    if not (count >= 1 and count.is_integer()):
+        raise ValueError(f"{place}: '{cell}' is not a whole number of 1 or more. Say how many regimes.")
+    return int(count)
+
+
+def _table(path: str | os.PathLike[str]) -> TypedTable:
+    table = read_typed_table(path, lambda header: {"name", "path"} <= set(header))
+    if table is None:
+        raise ValueError(
+            f"{path} has no header with the columns 'name' and 'path'. "
+            "Begin it with the line: name,path,behavior"
+        )
+    return table
 
 
 def _spelled(heading: str) -> str:

@@ -32,7 +32,7 @@ def synthesize(path: PathLike, *, seed: int, duration: float, n_units: int, n_ch
         duration * (LFP_RATE * (200 + 4 * n_channels) + 500 * n_units), f"{duration:g} s", "Ask for less."
     )
     system, spiking, fields, movement = np.random.default_rng(seed).spawn(4)
-    regime, latent = _latent_path(round(duration / STEP), system)
+    regime, latent = latent_path(round(duration / STEP), system)
 
     nwb = NWBFile(
         session_description="Synthetic data from a switching latent system, made by smds",
@@ -41,9 +41,9 @@ def synthesize(path: PathLike, *, seed: int, duration: float, n_units: int, n_ch
         keywords=["synthetic"],
     )
     if n_units:
-        nwb.units = _units_table([_spike_times(latent, rng) for rng in spiking.spawn(n_units)])
+        nwb.units = _units_table([spike_times(latent, rng) for rng in spiking.spawn(n_units)])
     if n_channels:
-        _add_lfp(nwb, np.column_stack([_voltage(latent, rng) for rng in fields.spawn(n_channels)]))
+        _add_lfp(nwb, np.column_stack([voltage(latent, rng) for rng in fields.spawn(n_channels)]))
     velocity = 10 * (latent[:, :2] + 0.5 * latent[:, 2:4]) + movement.normal(0, 2, (len(latent), 2))
     nwb.create_processing_module("behavior", "Synthetic movement").add(
         TimeSeries(name="velocity", data=velocity, unit="cm/s", rate=1 / STEP)
@@ -57,7 +57,7 @@ def synthesize(path: PathLike, *, seed: int, duration: float, n_units: int, n_ch
         io.write(nwb)
 
 
-def _latent_path(n_steps: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def latent_path(n_steps: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """The regime, and six latents of unit variance: each mode is a complex number that turns and decays."""
     regime = np.cumsum(rng.random(n_steps) < STEP / MEAN_DWELL) % 2
     poles = np.exp(STEP * (2j * np.pi * FREQUENCIES - 1 / DECAYS))[regime]
@@ -73,13 +73,13 @@ def _drive(latent: np.ndarray, strength: float, rng: np.random.Generator) -> np.
     return np.exp(strength * latent @ direction / np.linalg.norm(direction))
 
 
-def _spike_times(latent: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def spike_times(latent: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     counts = rng.poisson(STEP * rng.uniform(5, 15) * _drive(latent, 0.6, rng))
     steps = np.repeat(np.arange(len(latent)), counts)
     return np.sort(STEP * (steps + rng.random(len(steps))))
 
 
-def _voltage(latent: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def voltage(latent: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """White noise plus, in each band, noise whose amplitude follows the latents."""
     repeats = round(LFP_RATE * STEP)
     n_samples = len(latent) * repeats

@@ -52,11 +52,12 @@ CLAIMS_COLUMNS = [
 
 # A column's name gives its type, in every table: the values never do, or 007 would become 7.
 FLAGS = {"synthetic", "saw_behavior", "significant", "chosen", "full_scale"}
-INTEGERS = {"fold", "draw", "chunk", "n"}  # and every name that starts with n_
+INTEGERS = {"fold", "draw", "chunk", "trial", "n"}  # and every name that starts with n_
 FLOATS = {
     *("value", "tau", "dropped_fraction", "time", "score"),
     *("mean", "baseline_mean", "difference", "ci_low", "ci_high", "p_value", "p_adjusted", "alpha"),
     *("rank_correlation", "ours", "x", "seconds", "block_seconds", *SUMS[1:]),
+    *("start", "stop", "probability", "occupancy", "mean_dwell", "median_dwell"),
 }
 FLAG_VALUES = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False}
 

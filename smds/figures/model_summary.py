@@ -9,16 +9,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
+from smds.figures.regime_colors import regime_colors
+
 _BINS_SHOWN, _LATENTS_SHOWN = 2000, 10
 _MARKERS = "os^Dv"
 
-Colours = list[tuple[float, float, float]]
+Colours = list[str]
 
 
 def summary_figure(
     history: np.ndarray, regimes: pd.DataFrame, modes: pd.DataFrame, states: xr.Dataset, bin_width: float
 ) -> Figure:
-    colours, shown = sns.color_palette("colorblind", len(regimes)), states.isel(time=slice(_BINS_SHOWN))
+    colours, shown = regime_colors(len(regimes)), states.isel(time=slice(_BINS_SHOWN))
     time = (
         shown["time"].values if "time" in shown.coords else bin_width * np.arange(1, shown.sizes["time"] + 1)
     )

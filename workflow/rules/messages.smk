@@ -9,10 +9,10 @@ def listed(notes):
 
 def closing_message():
     places = {PLAN.simulation_tables: "Tables of the simulations", PLAN.tables: "Tables"}
-    lines = [f"Figures: {Path(RESULTS, 'figures').resolve()}"]
-    lines += [f"{what}: {Path(path).resolve()}" for path, what in places.items() if Path(path).is_dir()]
     if config["tables"]:
-        return lines[0]
+        return f"Figures: {Path(RESULTS, 'figures').resolve()}"
+    places = {f"{RESULTS}/figures": "Figures", f"{RESULTS}/regimes": "Regimes and their reports"} | places
+    lines = [f"{what}: {Path(path).resolve()}" for path, what in places.items() if Path(path).is_dir()]
     notes = []
     if (path := Path(PLAN.tables, "notes.csv")).exists():
         with path.open(encoding="utf-8") as file:
@@ -26,7 +26,7 @@ def closing_message():
             "For the paper's study at full scale: snakemake --cores all --configfile config/paper.yaml"
         )
     if not config["recordings"]:
-        lines.append("For your own recordings: snakemake --cores all --config recordings=SHEET")
+        lines.append("For your own recordings: snakemake regimes --cores all --config recordings=SHEET")
     return "\n".join(lines)
 
 

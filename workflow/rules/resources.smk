@@ -32,7 +32,7 @@ def minutes(seconds):
 
 
 def size_of(input):
-    """What the rule `describe` found. Until it has run, Snakemake shows these resources as TBD."""
+    """What the rule `describe` or `measure` found. Until it has run, Snakemake shows these resources as TBD."""
     with open(input.described, encoding="utf-8") as file:
         row = next(csv.DictReader(file))
     return SimpleNamespace(**{name: int(value) for name, value in row.items() if name.startswith("n_")})
@@ -51,6 +51,24 @@ def fold_resources(model, n_fits=1, candidates=None):
     def seconds(wildcards, input):
         size = size_of(input)
         return fit_seconds(size.n_time, size.n_unit_used, size.n_feature_used, *shape, n_iter)
+
+    return {"mem_mb": memory(megabytes), "runtime": minutes(seconds)}
+
+
+def whole_resources(n_fits):
+    """For `n_fits(job)` fits of the target `regimes` to a whole recording."""
+
+    def shape(job):
+        return job.model["n_latents"], job.model.get("n_regimes") or max(REGIMES["n_regimes"])
+
+    def megabytes(wildcards, input):
+        size, job = size_of(input), regime_job(wildcards)
+        return recording_mb(size) + fit_mb(size.n_time, size.n_unit + size.n_feature, *shape(job))
+
+    def seconds(wildcards, input):
+        size, job = size_of(input), regime_job(wildcards)
+        n_iter = n_fits(job) * job.model.get("max_iter", SMDS_ITERATIONS) * job.model.get("n_init", 1)
+        return fit_seconds(size.n_time, size.n_unit, size.n_feature, *shape(job), n_iter)
 
     return {"mem_mb": memory(megabytes), "runtime": minutes(seconds)}
 

@@ -18,8 +18,8 @@ $defs:
 
 type: object
 additionalProperties: false
-required: [name, results, recordings, seed, skip_methods, simulations, synthetic, sessions, features, protocol,
-  fusion, smds, decoder, selection, ridge, dropout, statistics, tables, recompute, tolerance]
+required: [name, results, recordings, seed, skip_methods, simulations, synthetic, sessions, features, regimes,
+  protocol, fusion, smds, decoder, selection, ridge, dropout, statistics, tables, recompute, tolerance]
 properties:
   name: {type: string, pattern: "^[^{}/]+$"}
   results: *folder
@@ -96,6 +96,20 @@ properties:
         type: [object, array, "null"]
         items: &band {type: array, items: {type: number, minimum: 0}, minItems: 2, maxItems: 2}
         additionalProperties: *band
+
+  regimes:
+    type: object
+    additionalProperties: false
+    required: [n_regimes, dwell, n_latents, fit_labels, n_seeds, n_draws, event_window, threads]
+    properties:
+      n_regimes: {type: [integer, array], minimum: 1, items: *count, minItems: 1, uniqueItems: true}
+      dwell: *seconds
+      n_latents: *count
+      fit_labels: *flag
+      n_seeds: *zero_or_more
+      n_draws: *count
+      event_window: *seconds
+      threads: *count
 
   protocol:
     type: object

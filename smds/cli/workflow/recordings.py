@@ -1,7 +1,7 @@
 """Which recordings a config asks for, and where each comes from."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -41,6 +41,13 @@ def find_recordings(config: Mapping[str, Any], manifest: str) -> tuple[list[Plan
     return synthetic + sessions, left_out
 
 
+def refuse_braces(paths: Iterable[str]) -> None:
+    if braced := [path for path in paths if re.search(r"\{.+\}", path)]:
+        raise ValueError(
+            f"Snakemake would take the braces in {braced[0]} for a wildcard. Rename it without them."
+        )
+
+
 def _from_sheet(path: str, must_exist: bool) -> list[PlannedRecording]:
     return [_from_row(row) for row in read_sheet(path, must_exist=must_exist, uses_all=True)]
 
@@ -52,10 +59,7 @@ def _from_row(row: Row) -> PlannedRecording:
         if isinstance(path, Path):
             with naming(str(path)):
                 inputs += map(str, source_files(path, column == "path") if path.exists() else [path])
-    if braced := [path for path in inputs if re.search(r"\{.+\}", path)]:
-        raise ValueError(
-            f"Snakemake would take the braces in {braced[0]} for a wildcard. Rename it without them."
-        )
+    refuse_braces(inputs)
     series = {"behavior": row.behavior, "lfp": row.lfp}
     series |= {column.replace("_", "-"): str(path) for column, path in row.other_paths.items()}
     group = row.group or row.name

@@ -1,6 +1,7 @@
 """Which code each step of the workflow runs. A study folder names steps, so modules are free to move."""
 
-from smds.storage.sources import source_hash
+from smds.evaluation.names import digest
+from smds.storage.sources import PACKAGE, source_hash
 
 # What these modules import is found by following their imports.
 STEPS = {
@@ -24,9 +25,18 @@ STEPS = {
     "summarize": ("figures.results_page",),
     "figure": ("figures", "paper.figures"),
     "overview": ("figures.overview",),
+    "synthesize_regimes": ("data.synthetic_regimes",),
+    "fit_regimes": ("regimes.fitting",),
+    "list_visits": ("regimes.fitting", "regimes.tables"),
+    "check_regimes": ("regimes.checks", "analysis.matching", "analysis.surrogates"),
+    "report_regimes": ("report", "data.event_table", "analysis.regimes_and_modes"),
+    "tabulate_regimes": ("evaluation.tables",),
 }
 
 
 def code_hash(*steps: str) -> str:
     """A rule holds this among its parameters, so that an edit reruns what depends on it and nothing else."""
-    return source_hash(*(module for step in steps for module in STEPS[step]))
+    code = source_hash(*(module for step in steps for module in STEPS[step]))
+    if "report_regimes" not in steps:
+        return code
+    return digest(code, [path.read_text("utf-8") for path in sorted(PACKAGE.glob("report/template/[!.]*"))])

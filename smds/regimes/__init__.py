@@ -1,0 +1,1 @@
+"""One whole recording: its fit, the checks on its regimes, and their tables."""

@@ -1,0 +1,1 @@
+"""One recording's regimes on a web page that needs no network."""

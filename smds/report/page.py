@@ -1,0 +1,118 @@
+"""Putting the report together. The template escapes all text, and the page may load nothing from outside."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from plotly.offline import get_plotlyjs
+
+from smds.model import SMDS
+from smds.regimes.agreement import Agreement, agreement
+from smds.regimes.checks import Checks, caught_warnings
+from smds.regimes.fitting import Labels, smooth_whole
+from smds.regimes.tables import TO
+from smds.report import sentences
+from smds.report.charts import event_charts, regime_charts
+from smds.report.events import event_averages
+from smds.report.methods import methods_paragraph, settings_tables
+from smds.report.profiles import Profiles
+from smds.report.set_aside import cautions, screening_messages, set_aside
+from smds.report.timeline import packed, timeline_data
+from smds.report.words import listed, percent, span
+from smds.storage.atomic import PathLike, atomic_path
+
+
+class Report:
+    """All that needs no refit is worked out at once, so that data which do not suit the model fail early."""
+
+    def __init__(
+        self,
+        name: str,
+        model: SMDS,
+        recording: xr.Dataset,
+        labels: Labels | None,  # those that the fit was given
+        scored: Labels | None,  # others, to compare with
+        events: Mapping[str, np.ndarray],
+        event_window: float | None,
+        candidates: Sequence[int],  # among which the number of regimes was chosen
+    ) -> None:
+        self.name, self.model, self.recording, self.labels = name, model, recording, labels
+        self._scored, self._candidates = scored, candidates
+        with caught_warnings() as self._messages:
+            self._profiles = Profiles(recording, smooth_whole(model, recording))
+            self._averages = event_averages(self._profiles, events, event_window)
+            self._unseen = self._agreement()
+
+    def write(self, path: PathLike, checks: Checks) -> list[sentences.Sentence]:
+        """Gives the sentences with which the page opens."""
+        model, profiles, unseen = self.model, self._profiles, self._unseen
+        messages = screening_messages(model, self.recording) + self._messages
+        messages += [message for check in checks.values() for message in check.get("warnings", ())]
+        refitted = checks.get("labels", {})
+        if "refused" in refitted:
+            messages.append(f"No labels could be held out. {refitted['refused']}")
+        shown = unseen or (Agreement(**refitted["result"]) if "result" in refitted else None)
+
+        opening = [sentences.found(profiles, self._origin)]
+        if model.n_regimes > 1:
+            opening.append(sentences.stable(checks.get("stability", {})))
+            opening.append(sentences.evident(checks.get("evidence", {}), model.n_regimes))
+        opening += [sentences.agrees(shown, is_refit=not unseen)] if shown else []
+        opening.append(sentences.left_out(set_aside(profiles, messages)))
+        opening += [sentences.Sentence("Note:", text) for text in cautions(profiles, model, messages)]
+
+        has_labels = bool(self.labels or model.regime_names_)
+        _render(
+            path,
+            name=self.name,
+            opening=opening,
+            profiles=profiles,
+            marks=[sentences.marks(profiles, number) for number in range(model.n_regimes)],
+            implied_dwell=model.regimes(profiles.bin_width)["dwell_ms"].to_numpy() / 1000,
+            switches=profiles.summary.filter(regex=f"^{TO}").to_numpy().tolist(),
+            timeline=timeline_data(profiles, self._scored or self.labels, unseen),
+            charts=regime_charts(profiles, model.modes(profiles.bin_width)),
+            event_charts=[
+                chart for each in self._averages.items() for chart in event_charts(profiles, *each)
+            ],
+            agreement=shown,
+            refits=checks.get("stability", {}).get("result", []),
+            settings=settings_tables(profiles, model),
+            methods=methods_paragraph(profiles, model, self._origin, has_labels, checks),
+        )
+        return opening
+
+    @property
+    def _origin(self) -> str:
+        if self._candidates:
+            among = listed(list(map(str, self._candidates)))
+            return f"The number of regimes was chosen among {among}, by prediction of held-out data."
+        return "The number of regimes was set beforehand."
+
+    def _agreement(self) -> Agreement | None:
+        if not self._scored:
+            return None
+        seen = self.labels or [None] * len(self._scored)
+        unseen = [label if given is None else None for label, given in zip(self._scored, seen, strict=True)]
+        try:
+            return agreement(self._profiles.states, unseen, fit_had_labels=bool(self.labels))
+        except ValueError as error:
+            warnings.warn(str(error), stacklevel=1)
+            return None
+
+
+def _render(path: PathLike, **content: Any) -> None:
+    templates = Environment(
+        loader=PackageLoader("smds.report", "template"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters |= {"span": span, "percent": percent}
+    page = templates.get_template("page.html").render(content, library=packed(get_plotlyjs().encode()))
+    with atomic_path(path) as temporary:
+        temporary.write_text(page, "utf-8")
