@@ -12,7 +12,7 @@ from smds.analysis.surrogates import surrogates
 from smds.checks.notices import warn_set_aside, warn_unconverged
 from smds.checks.values import check_whole
 from smds.learning.em import fell_short, learn
-from smds.learning.fit_settings import MAX_LATENTS, FitSettings
+from smds.learning.fit_settings import EXTENSION_NAMES, MAX_LATENTS, FitSettings
 from smds.model import SMDS, engine_of, fitted_copy, settings_of, smoothed, unfitted_copy
 from smds.observations.checked import Observations, check_orientation, read_observations
 from smds.observations.regime_labels import Labels, with_labels
@@ -121,7 +121,7 @@ def regime_evidence(
         spikes: (time, unit) counts, or a list of them, in place of a recording.
         fields: (time, feature) values on the same bins, or a list of them.
         model: the source of the settings, fitted or not; `SMDS()` by default. It is left as it is.
-        n_draws: how many data sets to draw. Each takes two fits, as the data do.
+        n_draws: how many data sets to draw. Each takes three fits, as the data do.
 
     Returns:
         The `gain` in held-out log-likelihood per bin over one regime, with its `standard_error`; the
@@ -167,14 +167,14 @@ def regime_evidence(
         bar.update()
     warn_set_aside(found[0].notes)
     if n_short := sum(fell_short(fit, settings) for each in found for fit in each.fits):
-        warn_unconverged(f"{n_short} of {2 * len(found)} fits", settings.max_iter, settings.tol)
+        warn_unconverged(f"{n_short} of {len(rivals) * len(found)} fits", settings.max_iter, settings.tol)
 
     by_block = np.array([_gain_by_block(each) for each in found])
-    gains, doubtful = by_block.mean(axis=1), scored.is_doubtful[1]
+    gains, doubtful = by_block.mean(axis=1), scored.is_doubtful[-1]
     error = float(by_block[0].std(ddof=1) / np.sqrt(_N_BLOCKS))
     leads = gains[0] - _STANDARD_ERRORS * error > gains[1:].max(initial=0)
     verdict = "evidence" if leads and not doubtful else "no evidence"
-    return Evidence(verdict, float(gains[0]), error, gains[1:], doubtful, rivals[1].n_regimes, n_latents)
+    return Evidence(verdict, float(gains[0]), error, gains[1:], doubtful, rivals[-1].n_regimes, n_latents)
 
 
 def _without_doubtful_regimes(data: Observations, settings: FitSettings) -> tuple[list[FitSettings], HeldOut]:
@@ -183,16 +183,24 @@ def _without_doubtful_regimes(data: Observations, settings: FitSettings) -> tupl
     Leaving out a doubtful regime's bins would not do: the others gain from being rid of its bursts.
     """
     for n_regimes in range(settings.n_regimes, 1, -1):
-        rivals = [replace(settings, n_regimes=count) for count in (1, n_regimes)]
+        rivals = [*_with_one_regime(settings), replace(settings, n_regimes=n_regimes)]
         scored = score_held_out(data, rivals)
-        if not scored.is_doubtful[1]:
+        if not scored.is_doubtful[-1]:
             break
     return rivals, scored
 
 
+def _with_one_regime(settings: FitSettings) -> list[FitSettings]:
+    """A fit can take a slow latent for drift, and a regime would then gain by undoing that. So try both."""
+    plain = replace(settings, n_regimes=1)
+    steady = [name for name in EXTENSION_NAMES if name != "drift" and settings.uses(name)]
+    return [plain, replace(plain, extensions=steady)] if settings.uses("drift") else [plain]
+
+
 def _gain_by_block(scored: HeldOut) -> np.ndarray:
     """The best counts only as the second best, or one artefact could outweigh all the others."""
-    blocks = np.array_split(scored.by_bin[1] - scored.by_bin[0], _N_BLOCKS)
+    *stationary, switching = scored.by_bin
+    blocks = np.array_split(switching - max(stationary, key=np.sum), _N_BLOCKS)
     gains = np.array([block.mean() for block in blocks])
     return np.minimum(gains, np.sort(gains)[-2])
 

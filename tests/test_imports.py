@@ -17,7 +17,7 @@ def test_fitting_imports_no_reader_plotter_workflow_or_scikit_learn():
         "smds.Decoder().set_params(model__max_iter=1).fit(fields=x, behavior=x).score(fields=x, behavior=x)"
     )
     assert "numba" in loaded
-    assert not loaded & {"pynwb", "neo", "seaborn", "matplotlib", "snakemake", "sklearn"}
+    assert not loaded & {"pynwb", "neo", "seaborn", "matplotlib", "plotly", "snakemake", "sklearn"}
 
 
 def test_what_a_study_folder_imports_is_light():

@@ -3,6 +3,7 @@ import pytest
 from habits import field_levels, in_bursts, oscillation, rate_levels, tuned_rates
 from numpy.testing import assert_allclose
 from reference import draw, oscillators
+from scipy.signal import lfilter
 from sklearn.base import clone
 
 import smds
@@ -98,6 +99,14 @@ def test_a_regime_that_stands_in_for_missing_latents_is_no_evidence(rng):
     found = smds.regime_evidence(data, model=SMDS(**QUICK | {"max_iter": 30}), n_draws=1)
     assert found.gain > 2 * found.standard_error
     assert (found.verdict, found.doubtful) == ("no evidence", False)
+
+
+def test_a_slow_latent_that_is_taken_for_drift_is_no_evidence(rng):
+    kept = 1 - 1 / 300
+    latent = lfilter([np.sqrt(1 - kept**2)], [1, -kept], rng.normal(size=(5500, 2)), axis=0)[1500:]
+    counts = rng.poisson(np.exp(latent @ rng.normal(0, 0.5, (2, 20)) - 1))
+    found = smds.regime_evidence(spikes=counts, model=SMDS(**QUICK), n_draws=1)
+    assert found.verdict == "no evidence" and found.gain < 0
 
 
 def test_a_drift_that_buys_a_regime_is_no_evidence(rng):

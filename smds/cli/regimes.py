@@ -59,7 +59,7 @@ def report(
 ) -> None:
     """Write one web page on a recording's regimes: what they are, when they occur, and whether to trust them.
 
-    The refits take about seven times as long as the fit did. The page needs no network.
+    The refits take several times as long as the fit did. The page needs no network.
     """
     from smds.regimes.checks import run_check
 

@@ -19,7 +19,8 @@ class Column(NamedTuple):
 def find_columns(header: Iterable[str], times: Words, texts: Words) -> dict[str, Column]:
     """Those found. A time's heading may add "time" and a unit, and the word "" stands for "time" alone."""
     plain = [re.sub(r"[\W_]+", "", heading) for heading in header]
-    plain = [re.sub(r"time(stamps?)?", "", heading) if heading else "?" for heading in plain]
+    # Without the word "time", a blank heading or a bare unit names no column.
+    plain = ["?" if each in SECONDS else re.sub(r"(event)?time(stamps?|s$)?", "", each) for each in plain]
     found: dict[str, Column] = {}
     for name, words in (*times.items(), *texts.items()):
         units = SECONDS if name in times else {"": 1.0}

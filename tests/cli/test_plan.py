@@ -5,7 +5,7 @@ import re
 import pytest
 from workflow_runs import ROOT
 
-from smds.cli.workflow import FoldPlan, file_name, make_plan, read_yaml
+from smds.cli.workflow import FoldPlan, RegimePlan, file_name, make_plan, read_yaml
 
 MULTISCALE = ["MSF-EM", "MSNF-EM", "sMSF-EM", "sMSNF-EM"]
 NO_FUSION = {"fusion": {"n_draws": 0}}
@@ -166,3 +166,59 @@ def test_a_config_from_before_co_smoothing_does_not_get_it():
     for step in "compare", "decode":
         assert FoldPlan(new).settings[step]["co_smoothing"]
         assert "co_smoothing" not in FoldPlan(earlier).settings[step]
+
+
+def regime_jobs(tmp_path, sheet, **changes):
+    for name in "raw.nwb", "scored.csv", "tones.csv":
+        (tmp_path / name).touch()
+    (tmp_path / "sheet.csv").write_text(sheet)
+    return RegimePlan(plan(recordings="sheet.csv", **changes)).jobs
+
+
+def test_regimes_and_dwell_come_from_the_sheet_then_the_config_then_labels_or_a_choice(tmp_path):
+    sheet = (
+        "name;path;Regimes;Dwell (min);labels;events\n"
+        "a;raw.nwb;3;1,5;;tones.csv\nb;raw.nwb;auto;;scored.csv\nc;raw.nwb\n"
+    )
+
+    def sizes(**changes):
+        jobs = regime_jobs(tmp_path, sheet, **changes).values()
+        return [(job.model.get("n_regimes"), job.model.get("dwell"), job.candidates) for job in jobs]
+
+    assert sizes(smds={"dwell": 7}) == [(3, 90, []), (None, 7, []), (None, 7, [2, 3, 4])]
+    assert sizes(smds={"dwell": 7}, regimes={"n_regimes": 5, "dwell": 9})[:2] == [(3, 90, []), (5, 9, [])]
+    assert sizes(regimes={"fit_labels": False})[1] == (None, None, [2, 3, 4])
+    assert [job.files for job in regime_jobs(tmp_path, sheet, regimes={"fit_labels": False}).values()] == [
+        {"events": str(tmp_path / "tones.csv")},
+        {"scored": str(tmp_path / "scored.csv")},
+        {},
+    ]
+
+
+@pytest.mark.parametrize(
+    ("column", "cell", "message"),
+    [
+        ("regimes", "REM and NREM", "line 2, regimes: 'REM and NREM' is not a number"),
+        ("regimes", "2.5", "not a whole number"),
+        ("dwell", "-4", "not above 0"),
+        ("labels", "GFP", "line 2, labels: there is no file"),
+        ("events,events", "tones.csv,tones.csv", "two columns 'events'"),
+    ],
+)
+def test_only_the_target_regimes_reads_its_columns(tmp_path, column, cell, message):
+    with pytest.raises(ValueError, match=message):
+        regime_jobs(tmp_path, f"name,path,{column}\nrat,raw.nwb,{cell}\n")
+    assert RegimePlan(plan(recordings="sheet.csv")).real == ["rat"]
+
+
+def test_a_misspelt_column_for_regimes_gives_a_warning(tmp_path):
+    with pytest.warns(UserWarning, match="'label' is ignored. Is it 'labels'"):
+        assert not regime_jobs(tmp_path, "name,path,label\nrat,raw.nwb,scored.csv\n")["rat"].files
+
+
+def test_without_a_sheet_regimes_are_found_in_the_example_and_the_sessions():
+    jobs = RegimePlan(plan(sessions={"names": ["indy_20160915_01"]})).jobs
+    assert list(jobs) == ["synthetic-regimes", "indy_20160915_01"]
+    assert set(jobs["synthetic-regimes"].files) == {"scored", "events"}
+    with pytest.raises(ValueError, match="no recording to find regimes in"):
+        list(RegimePlan(plan(synthetic={"n_recordings": 0})).jobs)

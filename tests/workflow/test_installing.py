@@ -64,6 +64,7 @@ def test_a_read_only_wheel_runs_the_workflow_in_a_folder_with_a_space(finished, 
     study = tmp_path / "my study"
     run([programs / "smds", "init", study])
     assert jobs(run([programs / "snakemake", "--dry-run"], cwd=study))["figure9"] == 1
+    assert (package / "report/template/page.html").is_file()
     snakemake(configure(study), "out/simulations/tables/claims.csv", source=study, python=programs / "python")
     assert (study / SIMULATION_METRICS).read_bytes() == (finished.folder / SIMULATION_METRICS).read_bytes()
     # Root ignores the permissions, so look at what was written.
@@ -87,6 +88,7 @@ def test_each_conda_environment_is_complete_from_download_to_figure(shared, tmp_
             fusion={"n_draws": 0},
             skip_methods=["MSF-EM", "sMSF-EM", "MSNF-EM", "sMSNF-EM", "SMDS", "Ridge", "Kalman"],
             selection={"n_latents": [1, 2]},
+            regimes={"n_regimes": 2, "n_latents": 2, "n_seeds": 0, "n_draws": 1},
         )
         # The whole chain, and one job of each other kind that could need more packages.
         others = [
@@ -95,6 +97,7 @@ def test_each_conda_environment_is_complete_from_download_to_figure(shared, tmp_
             f"{fold}/kalman.csv",
             "out/raw/synthetic-1.nwb",
             "out/versions.csv",
+            "out/regimes/e2_sess2/report.html",
         ]
         figures = ["figure8", "out/figures/overview/e2_sess2.png"]
         output = snakemake(folder, "out/tables/claims.csv", *figures, *others, "--sdm", "conda", env=env)

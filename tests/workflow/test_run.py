@@ -3,16 +3,21 @@
 import re
 import shutil
 
+import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from workflow_runs import METRICS, SIMULATION_METRICS, configure, jobs, rows, snakemake
 
+from smds.data.label_table import read_labels
+from smds.evaluation.metrics import regime_accuracy
 from smds.evaluation.tables import write_table
 
 pytestmark = pytest.mark.slow
 
 FIGURES = {*(f"figure{number}" for number in range(3, 10)), "baselines", "decoding", "dropout"}
 FITS = {"fit_systems", "fit_systems_smds", "search_tau", "compare", "fuse", "decode", "ridge", "kalman"}
+FITS |= {"fit_regimes", "check_regimes"}
 
 
 def test_a_run_draws_every_figure_and_says_where(finished):
@@ -23,6 +28,22 @@ def test_a_run_draws_every_figure_and_says_where(finished):
         assert len(rows(finished.out / f"figures/{name}.csv"))
     assert f"Figures: {finished.out / 'figures'}" in finished.output
     assert "--configfile config/paper.yaml" in finished.output
+
+
+def test_a_run_finds_the_known_regimes_of_its_example(finished):
+    folder, raw = finished.out / "regimes/synthetic-regimes", finished.out / "raw"
+    states = xr.load_dataset(folder / "states.nc")
+    truth = read_labels(raw / "synthetic-regimes.labels.csv", states)
+    assert regime_accuracy(np.unique(truth, return_inverse=True)[1], states["regime_prob"]) > 0.9
+    page = (folder / "report.html").read_text()
+    assert "(synthetic data)" in page and "The regimes are stable" in page and "Regimes around tone" in page
+    assert rows(finished.out / "tables/regimes.csv")["synthetic"].tolist() == [True] * 3
+
+
+def test_an_edit_to_the_page_of_the_report_refits_nothing(rerun, clone):
+    path = clone / "smds/report/template/timeline.js"
+    path.write_text(path.read_text() + "// edited\n")
+    assert jobs(snakemake(rerun, "--dry-run", source=clone)) == {"report_regimes": 1, "all": 1}
 
 
 def test_the_metrics_hold_every_study_and_method(finished):
@@ -37,6 +58,8 @@ def test_the_metrics_hold_every_study_and_method(finished):
     assert metrics["value"].notna().all() and metrics["synthetic"].all()
     recorded = metrics[metrics["study"] == "comparison"]
     assert set(recorded.loc[recorded["saw_behavior"], "method"]) == {"SMDS", "Ridge", "Kalman"}
+    of_spikes = {*multiscale, "sPCF-EM", "SMDS"}
+    assert set(recorded.loc[recorded["metric"] == "co_smoothing", "method"]) == of_spikes
     chosen = rows(finished.out / "tables/selection.csv", chosen=True).set_index("fold")["tau"]
     used = recorded[recorded["method"].isin(multiscale)]
     assert used["tau"].tolist() == chosen[used["fold"]].tolist()
@@ -54,7 +77,7 @@ def test_the_bootstrap_compares_the_decoders_by_the_metrics_own_means(finished):
     [
         ({"statistics": {"alpha": 0.01}}, set()),
         ({"ridge": {"history": 0.3}, "kalman": {"window": 0.1}}, {"ridge", "kalman"}),
-        ({"smds": {"max_iter": 7}}, {"fit_systems_smds", "decode"}),
+        ({"smds": {"max_iter": 7}}, {"fit_systems_smds", "decode", "fit_regimes", "check_regimes"}),
     ],
 )
 def test_a_setting_refits_just_what_depends_on_it(rerun, changes, refitted):
