@@ -220,7 +220,7 @@ def _report(
 
 def _write(page: "Report", output: Path, checks: dict[str, Any]) -> None:
     for sentence in page.write(output, checks):
-        typer.echo(f"{sentence.gist} {sentence.detail}")
+        typer.echo(f"{sentence.gist} {sentence.detail}".encode())  # a legacy code page has no κ
     typer.echo(f"Wrote {output}.")
 
 

@@ -24,6 +24,8 @@ def run_check(
     """`labels` are those of the fit. Data that cannot bear a check still get their report, which says so."""
     if model.n_regimes == 1:
         return {}
+    if name == "stability" and model.regime_names_ and not labels:
+        return {name: {"refused": "The model was fitted with labels. Give the same table as --labels."}}
     regimes = as_regimes(labels, model.n_regimes) if labels else None
     result: Any
     try:

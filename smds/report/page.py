@@ -41,6 +41,7 @@ class Report:
     ) -> None:
         self.name, self.model, self.recording, self.labels = name, model, recording, labels
         self._scored, self._candidates = scored, candidates
+        self._had_labels = bool(labels or model.regime_names_)
         with caught_warnings() as self._messages:
             self._profiles = Profiles(recording, smooth_whole(model, recording))
             self._averages = event_averages(self._profiles, events, event_window)
@@ -64,7 +65,6 @@ class Report:
         opening.append(sentences.left_out(set_aside(profiles, messages)))
         opening += [sentences.Sentence("Note:", text) for text in cautions(profiles, model, messages)]
 
-        has_labels = bool(self.labels or model.regime_names_)
         _render(
             path,
             name=self.name,
@@ -81,7 +81,7 @@ class Report:
             agreement=shown,
             refits=checks.get("stability", {}).get("result", []),
             settings=settings_tables(profiles, model),
-            methods=methods_paragraph(profiles, model, self._origin, has_labels, checks),
+            methods=methods_paragraph(profiles, model, self._origin, self._had_labels, checks),
         )
         return opening
 
@@ -98,7 +98,7 @@ class Report:
         seen = self.labels or [None] * len(self._scored)
         unseen = [label if given is None else None for label, given in zip(self._scored, seen, strict=True)]
         try:
-            return agreement(self._profiles.states, unseen, fit_had_labels=bool(self.labels))
+            return agreement(self._profiles.states, unseen, self._had_labels)
         except ValueError as error:
             warnings.warn(str(error), stacklevel=1)
             return None

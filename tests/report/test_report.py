@@ -18,6 +18,7 @@ from smds.data.recording import write_recording
 from smds.data.structure import labelled_columns, labelled_fields, make_recording
 from smds.data.synthetic_regimes import synthesize_regimes
 from smds.figures.regime_colors import regime_colors
+from smds.regimes.checks import run_check
 from smds.report import blocks, timeline
 from smds.report.profiles import Profiles
 
@@ -143,14 +144,18 @@ def test_dragging_zooms_in_and_a_double_click_shows_all(opened):
     assert shown(opened) == pytest.approx([0, 150])
 
 
-@pytest.mark.filterwarnings("ignore:Set aside", "ignore:The check of")
+@pytest.mark.filterwarnings("ignore:Set aside")
 def test_labels_that_shaped_the_fit_are_not_scored_as_unseen(study):
     folder, truth = study.folder, study.folder / "truth.csv"
     labels = read_labels(truth, study.recording)
-    smds.SMDS(**QUICK).fit(study.recording, regimes=labels).save(folder / "named.nc")
+    named = smds.SMDS(**QUICK).fit(study.recording, regimes=labels)
+    named.save(folder / "named.nc")
     text = report(folder, "--labels", truth, "--scored", truth, "--no-refit", model="named.nc")
     assert "Agreement with labels" not in text and "a label that the fit did not see. Label other" in text
     assert "Stability was not tested" in text and "with regime labels" in text
+    assert "Give the same table as --labels" in str(
+        run_check("stability", named, study.recording, None, 0, 1)
+    )
     # The model has no names, so it cannot have seen these.
     assert "when each is paired" in report(folder, "--labels", truth, "--no-refit")
 
