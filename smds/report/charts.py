@@ -46,7 +46,8 @@ def event_charts(profiles: Profiles, name: str, average: xr.Dataset) -> list[Cha
         for trace in _with_interval(average.isel(dim=dim), "latent", {"name": "", "line": {"color": _INK}})
     ]
     rows = {
-        f"yaxis{row}": {"title": {"text": f"Latent {dim}"}, "nticks": 3} for row, dim in enumerate(shown, 1)
+        f"yaxis{row}": {"title": {"text": f"Latent {dim}", "font": {"size": 11}}, "showticklabels": False}
+        for row, dim in enumerate(shown, 1)
     }
     rows["yaxis"] = rows.pop("yaxis1")
     stacked = {"xaxis": lag, "grid": {"rows": len(shown), "columns": 1}, **rows}
@@ -58,7 +59,7 @@ def event_charts(profiles: Profiles, name: str, average: xr.Dataset) -> list[Cha
         ),
         Chart(
             f"Latents around {name}",
-            f"Those that change most. {counted}",
+            f"Those that change most, each to its own scale. {counted}",
             {"data": latents, "layout": stacked},
         ),
     ]
@@ -80,12 +81,13 @@ def _rates(profiles: Profiles) -> Chart:
 
 def _spectra(profiles: Profiles) -> Chart:
     spectra, has_bands = profiles.spectra, profiles.has_bands
+    bands = [text.replace(" (", "<br>(") for text in _texts(spectra.columns)]
     mode = "lines+markers" if has_bands else "markers"
     traces = [
-        style | {"x": _texts(spectra.columns), "y": _numbers(values), "mode": mode}
+        style | {"x": bands, "y": _numbers(values), "mode": mode}
         for style, values in zip(_styles(profiles), spectra.to_numpy(), strict=True)
     ]
-    across = _axis("Band" if has_bands else "Feature", type="category")
+    across = _axis("Band" if has_bands else "Feature", type="category", tickfont={"size": 10})
     up = _axis(f"Above the recording's mean ({'dB' if has_bands else 'SD'})", zeroline=True)
     if has_bands:
         return Chart("Spectrum", "Mean band power, averaged over channels.", _figure(traces, across, up))

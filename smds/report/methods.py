@@ -1,10 +1,8 @@
 """The settings behind a report, and a paragraph for a methods section."""
 
-import json
 from typing import Any
 
 from smds._version import __version__
-from smds.data.feature_settings import DEFAULT_BANDS
 from smds.evaluation.scores import counted
 from smds.learning.fit_settings import EXTENSION_NAMES
 from smds.model import SMDS, settings_of
@@ -23,7 +21,7 @@ def settings_tables(profiles: Profiles, model: SMDS) -> dict[str, dict[str, Any]
     of_model = {
         name: value for name, value in model.get_params().items() if name not in ("n_jobs", "progress")
     }
-    return {"Model": of_model, "Recording": {"source": attrs.get("source", "unknown"), **_features(profiles)}}
+    return {"Model": of_model, "Recording": {"source": attrs.get("source", "unknown"), **profiles.settings}}
 
 
 def methods_paragraph(profiles: Profiles, model: SMDS, origin: str, has_labels: bool, checks: Checks) -> str:
@@ -64,23 +62,15 @@ def methods_paragraph(profiles: Profiles, model: SMDS, origin: str, has_labels: 
 
 
 def _data(profiles: Profiles, model: SMDS) -> str:
-    parameters, settings, parts = model.parameters_, _features(profiles), []
+    parameters, settings, parts = model.parameters_, profiles.settings, []
     if parameters.n_units:
         parts.append(f"the spike counts of {counted(parameters.n_units, 'unit')}")
     if parameters.n_features and profiles.has_bands:
         channels = counted(len(set(profiles.recording["channel"].values)), "LFP channel")
-        edges = {
-            name: f" ({low:g}–{high:g} Hz)"
-            for name, (low, high) in (settings.get("bands") or DEFAULT_BANDS).items()
-        }
-        bands = listed([f"{band}{edges.get(band, '')}" for band in profiles.field_groups[1]])
+        bands = listed(list(profiles.spectra))
         window = f", from causal windows of {span(settings['window'])}" if "window" in settings else ""
         parts.append(f"the log power of {channels} in the bands {bands}{window}")
     elif parameters.n_features:
         parts.append(counted(parameters.n_features, "field feature"))
     extent = f"{span(profiles.duration)} in bins of {span(profiles.bin_width)}"
     return f"We analysed {extent}: {', and '.join(parts)}."
-
-
-def _features(profiles: Profiles) -> dict[str, Any]:
-    return json.loads(profiles.recording.attrs.get("settings", "{}"))

@@ -51,7 +51,9 @@ class Report:
         """Gives the sentences with which the page opens."""
         model, profiles, unseen = self.model, self._profiles, self._unseen
         messages = screening_messages(model, self.recording) + self._messages
-        messages += [message for check in checks.values() for message in check.get("warnings", ())]
+        messages += [
+            f"In the check of {name}: {text}" for name in checks for text in checks[name].get("warnings", ())
+        ]
         refitted = checks.get("labels", {})
         if "refused" in refitted:
             messages.append(f"No labels could be held out. {refitted['refused']}")

@@ -1,12 +1,15 @@
 """What marks each regime in the data: rates, band power and behaviour along the likeliest path."""
 
+import json
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from smds.data.feature_settings import DEFAULT_BANDS
 from smds.figures.regime_colors import regime_colors
 from smds.regimes.tables import regime_summary, visits_of
 from smds.report.blocks import group_means, mean_and_spread, ratio, regime_means
@@ -68,6 +71,17 @@ class Profiles:
         return "band" in self.recording.coords and all(self.recording["band"].values)
 
     @cached_property
+    def settings(self) -> dict[str, Any]:
+        """Those by which the recording was made."""
+        return json.loads(self.recording.attrs.get("settings", "{}"))
+
+    @property
+    def asked_bands(self) -> dict[str, str]:
+        """Each band's name with its edges, which matter: a rat's theta reaches into the band alpha."""
+        bands = (self.settings.get("bands") or DEFAULT_BANDS) if self.has_bands and self.settings else {}
+        return {name: f"{name} ({low:g}–{high:g} Hz)" for name, (low, high) in bands.items()}
+
+    @cached_property
     def field_groups(self) -> tuple[np.ndarray, np.ndarray]:
         """Each feature's band, as a number, and the bands' names. Without bands, a feature stands alone."""
         return pd.factorize(self.recording["band" if self.has_bands else "feature"].values.astype(object))
@@ -83,9 +97,8 @@ class Profiles:
             return pd.DataFrame(index=self.names)
         (mean, spread), (groups, labels) = self.field_scales, self.field_groups
         above = regime_means(self.recording["fields"], self.in_regime) - mean
-        return pd.DataFrame(
-            group_means(above if self.has_bands else ratio(above, spread), groups), self.names, labels
-        )
+        means = group_means(above if self.has_bands else ratio(above, spread), groups)
+        return pd.DataFrame(means, self.names, labels).rename(columns=self.asked_bands)
 
     @cached_property
     def behavior(self) -> dict[str, pd.DataFrame]:

@@ -43,6 +43,8 @@ def stable(check: dict[str, Any]) -> Sentence:
     parts.append(f"fits to each half of the data {'' if seeds else 'agree with this one '}{_agree(halves)}")
     least = min(row["kappa"] for row in check["result"])
     word = "stable" if least >= _STABLE else "fairly stable" if least >= _FAIRLY_STABLE else "not stable"
+    if least < _FAIRLY_STABLE and min((row["kappa"] for row in seeds), default=0) >= _STABLE:
+        word = "stable across seeds, but not across halves of the data"
     detail = ", and ".join(parts)
     return Sentence(
         f"The regimes are {word}.", f"F{detail[1:]}. A κ of 1 is full agreement, and 0 is chance."
@@ -92,7 +94,7 @@ def marks(profiles: Profiles, number: int) -> str:
         parts.append(f"Units fire at {rates.mean():.3g} Hz on average")
     if len(spectrum):
         band = spectrum.abs().idxmax()
-        name, unit = (f"{band} power", "dB") if profiles.has_bands else (f"feature {band}", "SD")
+        name, unit = (f"power in {band}", "dB") if profiles.has_bands else (f"feature {band}", "SD")
         side = "above" if spectrum[band] > 0 else "below"
         parts.append(f"{name} is {abs(spectrum[band]):.2g} {unit} {side} its mean")
     for name, quantiles in list(profiles.behavior.items())[:2]:

@@ -28,6 +28,8 @@ def set_aside(profiles: Profiles, messages: Iterable[str]) -> list[str]:
     for dropped in json.loads(profiles.recording.attrs.get("dropped_channels", "[]")):
         by_reason.setdefault(dropped["reason"], []).append(f"channel {dropped['channel']}")
     notes = [f"{_some(channels)} ({reason})" for reason, channels in by_reason.items()]
+    if absent := [band for band in profiles.asked_bands.values() if band not in profiles.spectra]:
+        notes.append(f"{', '.join(absent)}, for which the recording has no power")
     if n_unobserved := int((~profiles.states["observed"]).sum()):
         notes.append(f"{span(n_unobserved * profiles.bin_width)} with no data")
     for message in messages:

@@ -21,6 +21,7 @@ from smds.figures.regime_colors import regime_colors
 from smds.regimes.checks import run_check
 from smds.report import blocks, timeline
 from smds.report.profiles import Profiles
+from smds.report.set_aside import set_aside
 
 BROWSERS = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
 ODD = '</script><b>x</b> & <img src=x onerror="document.title=1"> {{ 7 }}'
@@ -182,6 +183,12 @@ def test_bad_input_is_refused_with_its_cause(study, monkeypatch, options, messag
         report(study.folder, *options)
 
 
+def test_a_band_that_was_dropped_is_among_what_was_set_aside(study):
+    recording = study.recording.sel(feature=study.recording["band"] != "high_gamma")
+    notes = set_aside(Profiles(recording, study.model.smooth(study.recording)), [])
+    assert [note.partition(",")[0] for note in notes] == ["high_gamma (130–170 Hz)", "2\xa0s with no data"]
+
+
 def test_means_by_stretches_are_those_of_the_whole(study, monkeypatch):
     monkeypatch.setattr(blocks, "_VALUES_AT_ONCE", 1000)
     recording, states = study.recording, study.model.smooth(study.recording)
@@ -190,7 +197,7 @@ def test_means_by_stretches_are_those_of_the_whole(study, monkeypatch):
     np.testing.assert_allclose(profiles.rates, rates, rtol=1e-5)
     above = (recording["fields"] - recording["fields"].mean("time")).groupby(path).mean()
     np.testing.assert_allclose(
-        profiles.spectra, above.groupby("band").mean().sel(band=list(profiles.spectra))
+        profiles.spectra, above.groupby("band").mean().sel(band=list(profiles.asked_bands))
     )
     coarse = recording["fields"].coarsen(time=7, boundary="pad").mean()
     np.testing.assert_allclose(blocks.block_means(recording["fields"], 7), coarse)
