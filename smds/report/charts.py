@@ -136,7 +136,7 @@ def _modes(profiles: Profiles, modes: pd.DataFrame) -> Chart:
     return Chart(
         "Modes of the latent dynamics",
         "How fast each turns, and how long it lasts: from a tenth of a bin up to the recording's length.",
-        _figure(traces, _axis("Frequency (Hz)"), _log_axis("Decay time (s)")),
+        _figure(traces, _axis("Frequency (Hz)", exponentformat="none"), _log_axis("Decay time (s)")),
     )
 
 

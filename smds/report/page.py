@@ -51,9 +51,6 @@ class Report:
         """Gives the sentences with which the page opens."""
         model, profiles, unseen = self.model, self._profiles, self._unseen
         messages = screening_messages(model, self.recording) + self._messages
-        messages += [
-            f"In the check of {name}: {text}" for name in checks for text in checks[name].get("warnings", ())
-        ]
         refitted = checks.get("labels", {})
         if "refused" in refitted:
             messages.append(f"No labels could be held out. {refitted['refused']}")
@@ -63,7 +60,7 @@ class Report:
         if model.n_regimes > 1:
             opening.append(sentences.stable(checks.get("stability", {})))
             opening.append(sentences.evident(checks.get("evidence", {}), model.n_regimes))
-        opening += [sentences.agrees(shown, is_refit=not unseen)] if shown else []
+        opening += [sentences.agrees(shown, profiles.names, is_refit=not unseen)] if shown else []
         opening.append(sentences.left_out(set_aside(profiles, messages)))
         opening += [sentences.Sentence("Note:", text) for text in cautions(profiles, model, messages)]
 
@@ -82,6 +79,7 @@ class Report:
             ],
             agreement=shown,
             refits=checks.get("stability", {}).get("result", []),
+            check_warnings=[(name, text) for name in checks for text in checks[name].get("warnings", ())],
             settings=settings_tables(profiles, model),
             methods=methods_paragraph(profiles, model, self._origin, self._had_labels, checks),
         )

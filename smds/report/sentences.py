@@ -24,7 +24,7 @@ def found(profiles: Profiles, origin: str) -> Sentence:
         return Sentence(f"The model has one regime for all {observed}.", "So it looked for no others.")
     each = [
         f"{name} holds {percent(row.occupancy)} of the time, in {counted(row.n_visits, 'visit')} of "
-        f"{'typically ' * (row.n_visits > 1)}{span(row.median_dwell)}"
+        f"{span(row.mean_dwell)}{' on average' * (row.n_visits > 1)}"
         if row.n_visits
         else f"{name} is never visited"
         for name, row in zip(profiles.names, summary.itertuples(), strict=True)
@@ -72,11 +72,14 @@ def evident(check: dict[str, Any], n_regimes: int) -> Sentence:
     )
 
 
-def agrees(agreement: Agreement, is_refit: bool) -> Sentence:
+def agrees(agreement: Agreement, names: list[str], is_refit: bool) -> Sentence:
     who = "A refit that saw the earlier half of each label's time finds" if is_refit else "The regimes hold"
     what = "the later half" if is_refit else "a label's time"
     detail = f"{who} {percent(agreement.balanced_accuracy)} of {what}, on average over the labels"
-    detail += ", when each is paired with the regime that suits it best" * agreement.is_paired
+    if agreement.is_paired:
+        pairs = zip(agreement.labels, agreement.regimes, strict=True)
+        named = [f"{label} with {'none' if at is None else names[at]}" for label, at in pairs]
+        detail += f", when each is paired with the regime that suits it best: {listed(named)}"
     return Sentence(
         f"Agreement with labels that the fit did not see is κ = {agreement.kappa:z.2f}.",
         f"{detail}. Chance is about {percent(1 / max(len(agreement.labels), len(agreement.seconds[0])))}.",

@@ -27,7 +27,7 @@ def test_a_sheet_gives_each_recording_its_regimes_and_all_a_table(tmp_path, rng)
     (tmp_path / "sheet.csv").write_text(
         f"name,path,group,dwell,labels,events\n{ODD},a.npz,rats,12,my labels.csv,tones.csv\n007,b.npz,rats\n"
     )
-    configure(tmp_path, recordings="sheet.csv", regimes=QUICK)
+    configure(tmp_path, recordings="sheet.csv", regimes=QUICK, smds={"tol": 0})
 
     output = snakemake(tmp_path, "regimes")
     assert jobs(output).items() >= {"fit_regimes": 2, "choose_regimes": 1, "check_regimes": 5}.items()

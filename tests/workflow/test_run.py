@@ -43,7 +43,8 @@ def test_a_run_finds_the_known_regimes_of_its_example(finished):
 def test_an_edit_to_the_page_of_the_report_refits_nothing(rerun, clone):
     path = clone / "smds/report/template/timeline.js"
     path.write_text(path.read_text() + "// edited\n")
-    assert jobs(snakemake(rerun, "--dry-run", source=clone)) == {"report_regimes": 1, "all": 1}
+    planned = jobs(snakemake(rerun, "regimes", "--dry-run", source=clone))
+    assert planned == {"report_regimes": 1, "regimes": 1}
 
 
 def test_the_metrics_hold_every_study_and_method(finished):
