@@ -53,6 +53,7 @@ Examples:
   smds features session.nwb -o recording.nc --lfp LFP --bands beta=12-30,gamma=65-95
   smds features kilosort4/ -o recording.nc --quality good --lfp-path raw/ --behavior-path speed.csv
   smds features binned.mat -o recording.nc --spikes counts --bin-width 0.02
+  smds features session.nwb -o recording.nc --inputs laser --events tones.csv
 """
 )
 def features(
@@ -103,12 +104,15 @@ def features(
     inputs_offset: Annotated[float | None, _seconds("Added to the times of those series.")] = None,
     inputs_rate: Annotated[float | None, _hertz("In place of their own rate.")] = None,
     inputs_gaps: Annotated[str | None, _text("KIND", "In a gap, an input is 'zero', or may 'hold'.")] = None,
+    events: Annotated[
+        str | None, _text("TABLE", "Events to make inputs of: a CSV, or an NWB table such as trials.")
+    ] = None,
     settings: SettingsJson = "{}",
 ) -> None:
     """Turn a raw file into a recording: spike counts, causal band power and behaviour on common bins."""
     from smds.data.recording import read_recording
 
-    _refuse_to_overwrite(output, raw, lfp_path, behavior_path, inputs_path)
+    _refuse_to_overwrite(output, raw, lfp_path, behavior_path, inputs_path, events)
     flags = {
         "bin_width": bin_width,
         "window": window,
@@ -139,6 +143,7 @@ def features(
         "inputs_offset": inputs_offset,
         "inputs_rate": inputs_rate,
         "inputs_gaps": inputs_gaps,
+        "events": events or None,
     }
     given = {key: value for key, value in flags.items() if value is not None}
     _save(read_recording(raw, **_parse_settings(settings) | given), output)

@@ -48,6 +48,7 @@ class Contents:
     invalid: list[InvalidTime] = field(default_factory=list)
     trials: np.ndarray | None = None  # (trial, 2)
     target_onsets: np.ndarray | None = None
+    event_tables: dict[str, Callable[[], dict[str, Any]]] = field(default_factory=dict)  # each gives columns
     synthetic: bool = False
     keeps_noise: bool = False  # whether units marked as noise stay unless `quality` says otherwise
     takes_all_behavior: bool = False  # whether several behaviours leave no doubt, as a table's columns

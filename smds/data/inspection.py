@@ -92,6 +92,8 @@ def _describe_contents(location: Location, contents: Contents, report: _Report) 
             _suggest(option, usable, len(likely), report)
     if contents.trials is not None:
         report.lines.append(f"  trials    {_intervals(contents.trials)}")
+    if contents.event_tables:
+        report.lines.append(f"  events    {listing(contents.event_tables)} (--events makes inputs of one)")
     if contents.invalid:
         tags = dict.fromkeys(tag for each in contents.invalid for tag in each.tags)
         intervals = _intervals(np.array([each[:2] for each in contents.invalid]))

@@ -5,12 +5,15 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import asdict, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
 from smds.data.choices import Names, declined
 from smds.data.contents import Contents
+from smds.data.event_inputs import find_events, with_events
 from smds.data.feature_settings import FeatureSettings
 from smds.data.features.extraction import add_features, extract_features
 from smds.data.gathering import SAMPLED, Source, gather
@@ -34,6 +37,7 @@ def read_recording(
     behavior_path: PathLike | None = None,
     inputs: str | Sequence[str] | Any = None,
     inputs_path: PathLike | None = None,
+    events: PathLike | pd.DataFrame | None = None,
     **settings: object,
 ) -> xr.Dataset:
     """Read a lab's files, or data in memory, as spike counts, fields and behaviour on common bins.
@@ -54,6 +58,10 @@ def read_recording(
             `inputs_rate` and `inputs_offset`. A bin takes their mean over its time. Where they have no value
             they are 0, with a warning; with `inputs_gaps="hold"`, a sample lasts until the next.
         inputs_path: Another file or folder to take them from, as for the behaviour.
+        events: A table that gives an input for each kind of event: a CSV file, a DataFrame, or the name of
+            one in the NWB file, such as "trials". It has the column `time` or `onset`, and may have `stop`
+            or `duration`, `name` and `amplitude`. A bin holds the amplitude times its share that is covered.
+            An event with no duration fills its one bin.
         **settings: `bin_width` (0.01 s), `window` (0.3 s), `step` (0.05 s), `bands` (such as
             {"beta": (12, 30)}), `reference` ("none" or "common_average"), `notch` (50 or 60 Hz), `channels`
             and `units` (the labels to keep), `quality` (a sorter's verdicts, or "all"), and `start` and
@@ -95,12 +103,16 @@ def read_recording(
             for kind, given, file in streams
             if (source := _other_source(kind, given, file, stack))
         }
+        kinds = None if events is None else find_events(events, main.contents)
         with naming(main.name):
             if located and located.is_binned:
                 recording = _from_bins(located, main, others, names, chosen)
             else:
                 recording = extract_features(gather(main, others, names, chosen), chosen)
+    if kinds:
+        recording = with_events(recording, kinds, chosen.start is not None or chosen.stop is not None)
     files = {f"{kind}_path": source.file for kind, source in others.items()}
+    files["events"] = Path(events).name if isinstance(events, str | os.PathLike) else None
     return with_origin(recording, main.file or "memory", asdict(names) | files | asdict(chosen))
 
 
@@ -134,7 +146,7 @@ def _main_source(
         return Source("The data in memory", Contents("nothing") if spikes is None else spike_contents(spikes))
     if located.kind == "table":
         raise DataError(
-            f"{located.shown} is a table, with no spikes or LFP. Give it as behavior_path or inputs_path."
+            f"{located.shown} is a table, not spikes or LFP. Give it as behavior_path, inputs_path or events."
         )
     contents = (
         Contents("bins") if located.is_binned else open_contents(located, stack, settings.sampling_rate)

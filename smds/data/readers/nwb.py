@@ -9,6 +9,7 @@ import numpy as np
 from pynwb import NWBFile, TimeSeries
 from pynwb.behavior import SpatialSeries
 from pynwb.ecephys import ElectricalSeries, SpikeEventSeries
+from pynwb.epoch import TimeIntervals
 from pynwb.image import ImageSeries
 from pynwb.misc import Units
 
@@ -41,6 +42,11 @@ def nwb_contents(opened: OpenNWB) -> Contents:
             invalid=_invalid_times(nwb.invalid_times),
             trials=_trials(nwb),
             target_onsets=_target_onsets(nwb.trials),
+            event_tables={
+                path: partial(_event_columns, each)
+                for path, each in objects.items()
+                if isinstance(each, TimeIntervals) and each is not nwb.invalid_times
+            },
             synthetic=nwb.keywords is not None and "synthetic" in list(nwb.keywords[:]),
             keeps_noise=True,
         )
@@ -146,6 +152,17 @@ def _or_neutral(stated: Any, neutral: float, what: str) -> np.ndarray:
 
 def _intervals(table: Any) -> np.ndarray:
     return np.column_stack([table["start_time"][:], table["stop_time"][:]]).astype(float)
+
+
+def _event_columns(table: TimeIntervals) -> dict[str, Any]:
+    """Those with one number or text in each row. Other columns of times cannot pass for the table's own."""
+    columns: dict[str, Any] = dict(zip(("time", "stop"), _intervals(table).T, strict=True))
+    for name in table.colnames:
+        column = table[name]
+        is_flat = not hasattr(column, "target") and len(column.data.shape) == 1  # a ragged one has a target
+        if is_flat and name.casefold() not in columns:
+            columns[name] = list(column.data[:])
+    return columns
 
 
 def _invalid_times(table: Any) -> list[InvalidTime]:
