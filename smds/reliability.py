@@ -171,10 +171,14 @@ def regime_evidence(
 
     by_block = np.array([_gain_by_block(each) for each in found])
     gains, doubtful = by_block.mean(axis=1), scored.is_doubtful[-1]
-    error = float(by_block[0].std(ddof=1) / np.sqrt(_N_BLOCKS))
-    leads = gains[0] - _STANDARD_ERRORS * error > gains[1:].max(initial=0)
+    errors = by_block.std(axis=1, ddof=1) / np.sqrt(_N_BLOCKS)
+    # Over 0, and over each draw, whose gain has an error of its own.
+    margins = _STANDARD_ERRORS * np.hypot(errors[0], [0, *errors[1:]])
+    leads = (gains[0] - np.append(0, gains[1:]) > margins).all()
     verdict = "evidence" if leads and not doubtful else "no evidence"
-    return Evidence(verdict, float(gains[0]), error, gains[1:], doubtful, rivals[-1].n_regimes, n_latents)
+    return Evidence(
+        verdict, float(gains[0]), float(errors[0]), gains[1:], doubtful, rivals[-1].n_regimes, n_latents
+    )
 
 
 def _without_doubtful_regimes(data: Observations, settings: FitSettings) -> tuple[list[FitSettings], HeldOut]:

@@ -7,7 +7,7 @@ import xarray as xr
 
 from smds.data.label_table import as_regimes
 from smds.learning.fit_settings import dwell_in_bins
-from smds.model import SMDS, engine_of, smoothed
+from smds.model import SMDS
 from smds.selection import select_model
 from smds.storage.atomic import PathLike
 
@@ -31,8 +31,7 @@ def fit_whole(
 
 def smooth_whole(model: SMDS, recording: xr.Dataset) -> xr.Dataset:
     """Without the latents' covariances, which for hours of data outweigh all the rest."""
-    engine = engine_of(model)
-    states = smoothed(engine, engine.read(recording, None, None))
+    states = model.smooth(recording, covariances=False)
     if isinstance(states, list):
         raise ValueError(
             "The recording's clock jumps. Make it with `smds features`, which marks gaps as NaN."

@@ -46,11 +46,11 @@ class Report:
             self._profiles = Profiles(recording, smooth_whole(model, recording))
             self._averages = event_averages(self._profiles, events, event_window)
             self._unseen = self._agreement()
+        self._messages[:0] = screening_messages(model, recording)
 
     def write(self, path: PathLike, checks: Checks) -> list[sentences.Sentence]:
         """Gives the sentences with which the page opens."""
-        model, profiles, unseen = self.model, self._profiles, self._unseen
-        messages = screening_messages(model, self.recording) + self._messages
+        model, profiles, unseen, messages = self.model, self._profiles, self._unseen, list(self._messages)
         refitted = checks.get("labels", {})
         if "refused" in refitted:
             messages.append(f"No labels could be held out. {refitted['refused']}")
@@ -90,7 +90,7 @@ class Report:
         if self._candidates:
             among = listed(list(map(str, self._candidates)))
             return f"The number of regimes was chosen among {among}, by prediction of held-out data."
-        return "The number of regimes was set beforehand."
+        return ""
 
     def _agreement(self) -> Agreement | None:
         if not self._scored:

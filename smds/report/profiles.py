@@ -78,7 +78,9 @@ class Profiles:
     @property
     def asked_bands(self) -> dict[str, str]:
         """Each band's name with its edges, which matter: a rat's theta reaches into the band alpha."""
-        bands = (self.settings.get("bands") or DEFAULT_BANDS) if self.has_bands and self.settings else {}
+        bands = self.settings.get("bands") or DEFAULT_BANDS
+        if not (self.has_bands and set(self.recording["band"].values) <= set(bands)):
+            return {}  # these are not bands that smds made
         return {name: f"{name} ({low:g}–{high:g} Hz)" for name, (low, high) in bands.items()}
 
     @cached_property

@@ -18,7 +18,7 @@ class Sentence(NamedTuple):
 
 
 def found(profiles: Profiles, origin: str) -> Sentence:
-    """`origin` says where the number of regimes came from."""
+    """`origin` says how the number of regimes was chosen, if that is known."""
     summary, observed = profiles.summary, span(profiles.summary["seconds"].sum())
     if len(summary) == 1:
         return Sentence(f"The model has one regime for all {observed}.", "So it looked for no others.")
@@ -61,7 +61,7 @@ def evident(check: dict[str, Any], n_regimes: int) -> Sentence:
         f"drawn from a one-regime model they gain at most {max(result['null_gains']):z.2g}."
     )
     if result["doubtful"]:
-        detail += " One of them looks like bursts or drift."
+        detail += " One of the regimes looks like bursts or drift."
     elif result["n_regimes"] < n_regimes:
         detail += f" With {n_regimes}, one looked like bursts or drift, so fewer were tested."
     if result["verdict"] == "evidence":

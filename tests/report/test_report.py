@@ -18,6 +18,7 @@ from smds.data.recording import write_recording
 from smds.data.structure import labelled_columns, labelled_fields, make_recording
 from smds.data.synthetic_regimes import synthesize_regimes
 from smds.figures.regime_colors import regime_colors
+from smds.observations import padded
 from smds.regimes.checks import run_check
 from smds.report import blocks, timeline
 from smds.report.profiles import Profiles
@@ -187,6 +188,16 @@ def test_a_band_that_was_dropped_is_among_what_was_set_aside(study):
     recording = study.recording.sel(feature=study.recording["band"] != "high_gamma")
     notes = set_aside(Profiles(recording, study.model.smooth(study.recording)), [])
     assert [note.partition(",")[0] for note in notes] == ["high_gamma (130–170 Hz)", "2\xa0s with no data"]
+
+
+def test_fields_that_are_held_at_their_own_rate_are_never_padded_whole(study, monkeypatch):
+    monkeypatch.setattr(padded, "PLAIN_BYTES", 0)
+    plain, n_bins = study.recording["fields"], study.recording.sizes["time"]
+    held = padded.padded(np.arange(0, n_bins, 5), plain.values[::5], n_bins)
+    recording = study.recording.assign(fields=(plain.dims, held))
+    profiles = Profiles(recording, study.model.smooth(study.recording))
+    assert timeline.timeline_data(profiles, None, None)["panels"]["fields"]["step"] == 5
+    assert profiles.spectra.notna().all(axis=None) and padded.stored_rows(recording["fields"])
 
 
 def test_means_by_stretches_are_those_of_the_whole(study, monkeypatch):
