@@ -16,6 +16,7 @@ from smds import SMDS, Decoder
 from smds.analysis.sampling import sample
 from smds.model import engine_of
 from smds.paper.simulator import random_system
+from smds.parameters import ALL_DIMENSIONS
 
 cached_system = cache(random_system)
 
@@ -28,6 +29,7 @@ def random_problem(rng: np.random.Generator) -> tuple[SMDS, dict, dict]:
         rng.choice([1, 2, 3, 6]),
         rng.choice([1, 2, 3, 7]),
         dwell_bins=[None, None, 2, 30, 1e6][rng.integers(5)],
+        recurrent=rng.random() < 0.3,
         update=str(rng.choice(["moment", "cubature", "laplace"])),
         tau=rng.choice([1e-3, 0.3, 1, 1, 30]),
         share_observations=rng.random() < 0.3,
@@ -39,7 +41,8 @@ def random_problem(rng: np.random.Generator) -> tuple[SMDS, dict, dict]:
         progress=False,
     )
     scales = 10.0 ** rng.choice([-13, 0, 0, 9], n_features)
-    sets, (has_memory, is_linear) = [], rng.random(2) < 0.25
+    sets, (has_memory, is_linear, has_inputs, has_days) = [], rng.random(4) < 0.25
+    input_scales = 10.0 ** rng.choice([-13, 0, 0, 9], rng.integers(1, 4))
     for _ in range(2):
         drawn = sample(
             system,
@@ -56,8 +59,30 @@ def random_problem(rng: np.random.Generator) -> tuple[SMDS, dict, dict]:
             for _ in range(rng.integers(4) if values.size else 0):
                 damage(values, values is spikes, rng)
         cuts = np.unique(rng.integers(1, len(spikes), rng.choice([0, 0, 2, 40])))
-        sets.append({"spikes": np.split(spikes, cuts), "fields": np.split(fields * scales, cuts)})
+        data = {"spikes": np.split(spikes, cuts), "fields": np.split(fields * scales, cuts)}
+        for trials in data.values() if has_days else ():
+            for number, trial in enumerate(trials):
+                trial[:, number % 2 :: 2] = np.nan
+        if has_inputs:
+            data["inputs"] = np.split(input_scales * random_inputs(len(spikes), len(input_scales), rng), cuts)
+        sets.append(data)
     return model, *sets
+
+
+def random_inputs(n_bins: int, width: int, rng: np.random.Generator) -> np.ndarray:
+    noise, time = rng.normal(size=n_bins), np.arange(n_bins)
+    kinds = [
+        noise,
+        noise,
+        1e5 + noise,
+        time % 20 < 3,
+        time == 1,
+        time > n_bins / 2,
+        time,
+        0 * time,
+        1.0 + 0 * time,
+    ]
+    return np.column_stack([kinds[kind] for kind in rng.integers(len(kinds), size=width)])
 
 
 def damage(values: np.ndarray, is_counts: bool, rng: np.random.Generator) -> None:
@@ -80,6 +105,8 @@ def outcome(seed: int) -> str:
     labels[0][:10] = np.arange(len(labels[0][:10])) // 3 % model.n_regimes
     try:
         model.fit(**train, regimes=labels if seed % 5 == 0 else None)
+        if seed % 3 == 0:
+            go_on(model, train, test, np.random.default_rng(seed))
     except ValueError as error:
         if "nothing to learn" in str(error):
             return "refused: no channel varies"
@@ -87,7 +114,7 @@ def outcome(seed: int) -> str:
     assert np.isfinite(model.history_).all(), "history"
     for data in (train, test):
         engine = engine_of(model)
-        observations = engine.read(None, **data)
+        observations = engine.read(None, data["spikes"], data["fields"], data.get("inputs"))
         for smooth in (False, True):
             states = engine.run(observations, smooth=smooth, covariances=True, predictions=True)
             assert all(np.isfinite(array).all() for array in states.arrays.values()), "finite"
@@ -97,6 +124,16 @@ def outcome(seed: int) -> str:
     if seed % 4 == 0:
         check_decoder(model, train, test, np.random.default_rng(seed))
     return "sound"
+
+
+def go_on(model: SMDS, train: dict, test: dict, rng: np.random.Generator) -> None:
+    """A warm start on either set, with some parameters fixed."""
+    before, fixed = model.parameters_, [name for name in ALL_DIMENSIONS if rng.random() < 0.15]
+    model.set_params(warm_start=True, fixed=fixed).fit(**(test if rng.random() < 0.6 else train))
+    assert all(np.array_equal(getattr(model.parameters_, name), getattr(before, name)) for name in fixed), (
+        "fixed"
+    )
+    model.set_params(warm_start=False, fixed=())
 
 
 def check_decoder(model: SMDS, train: dict, test: dict, rng: np.random.Generator) -> None:
@@ -110,7 +147,9 @@ def check_decoder(model: SMDS, train: dict, test: dict, rng: np.random.Generator
 
 def main(first: int = 0, count: int = 2000) -> None:
     warnings.simplefilter("error")
-    warnings.filterwarnings("ignore", "Set aside|Visits to the regimes")
+    warnings.filterwarnings(
+        "ignore", "Set aside|Visits to the regimes|Do not trust the response|The model predicts"
+    )
     outcomes: Counter[str] = Counter()
     for seed in range(first, first + count):
         try:

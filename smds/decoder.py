@@ -21,8 +21,9 @@ from smds.learning.estimator import check_setting_names, estimator_tags
 from smds.learning.fit_settings import MAX_LATENTS
 from smds.model import SMDS, engine_of, fit_of, fitted_copy, note_seen, settings_of, unfitted_copy
 from smds.observations.behavior import check_learnable, read_behavior
-from smds.observations.checked import Observations, check_orientation, read_observations
+from smds.observations.checked import Observations
 from smds.observations.matching import check_columns
+from smds.observations.reading import read_training
 from smds.observations.regime_labels import Labels, with_labels
 from smds.observations.trials import Data, ManyTrials, OneTrial, Recordings, is_reordered, numbers
 from smds.storage import model_file
@@ -149,6 +150,7 @@ class Decoder:
         *,
         spikes: Data | None = None,
         fields: Data | None = None,
+        inputs: Data | None = None,
         behavior: Data | None = None,
         regimes: Labels | None = None,
         checkpoint: PathLike | None = None,
@@ -159,6 +161,7 @@ class Decoder:
             recording: a Dataset with `spikes`, `fields` or both, or a list of them as trials.
             spikes: (time, unit) counts, or a list of them, in place of a recording.
             fields: (time, feature) values on the same bins, or a list of them.
+            inputs: (time, input) known inputs, or a list of them. By default, the recording's.
             behavior: (time, behavior) on the same bins with NaN in its gaps, or a list of them. By default,
                 the recording's `behavior`.
             y: scikit-learn's name for `behavior`.
@@ -172,8 +175,7 @@ class Decoder:
             ConvergenceWarning: if the model's fit ends at `max_iter` without meeting a positive `tol`.
         """
         template, recipe = self._recipe(is_labelled=regimes is not None)
-        settings, data = recipe.settings, read_observations(recording, spikes, fields)
-        check_orientation(data)
+        settings, data = recipe.settings, read_training(recording, spikes, fields, inputs)
         targets = read_behavior(recording, _either(y, behavior), data)
         check_learnable(targets)
 
@@ -194,6 +196,7 @@ class Decoder:
         *,
         spikes: OneTrial | None = None,
         fields: OneTrial | None = None,
+        inputs: OneTrial | None = None,
     ) -> np.ndarray: ...
     @overload
     def predict(
@@ -202,9 +205,15 @@ class Decoder:
         *,
         spikes: ManyTrials | None = None,
         fields: ManyTrials | None = None,
+        inputs: ManyTrials | None = None,
     ) -> list[np.ndarray]: ...
     def predict(
-        self, recording: Recordings | None = None, *, spikes: Data | None = None, fields: Data | None = None
+        self,
+        recording: Recordings | None = None,
+        *,
+        spikes: Data | None = None,
+        fields: Data | None = None,
+        inputs: Data | None = None,
     ) -> np.ndarray | list[np.ndarray]:
         """Decode each bin's behaviour causally, from the neural data up to that bin.
 
@@ -212,6 +221,7 @@ class Decoder:
             recording: a Dataset with `spikes`, `fields` or both, or a list of them as trials.
             spikes: (time, unit) counts, or a list of them, in place of a recording.
             fields: (time, feature) values on the same bins, or a list of them.
+            inputs: (time, input) known inputs, or a list of them. By default, the recording's.
 
         Returns:
             A (time, behavior) array, or a list of them for trials.
@@ -221,7 +231,7 @@ class Decoder:
             (200, 1)
         """
         engine = engine_of(self._fitted_model())
-        data = engine.read(recording, spikes, fields)
+        data = engine.read(recording, spikes, fields, inputs)
         decoded = self._decode(engine, data)[0]
         return data.split(decoded) if data.is_list else decoded
 
@@ -232,6 +242,7 @@ class Decoder:
         *,
         spikes: OneTrial | None = None,
         fields: OneTrial | None = None,
+        inputs: OneTrial | None = None,
         coverage: float = 0.9,
     ) -> Interval: ...
     @overload
@@ -241,6 +252,7 @@ class Decoder:
         *,
         spikes: ManyTrials | None = None,
         fields: ManyTrials | None = None,
+        inputs: ManyTrials | None = None,
         coverage: float = 0.9,
     ) -> list[Interval]: ...
     def predict_interval(
@@ -249,6 +261,7 @@ class Decoder:
         *,
         spikes: Data | None = None,
         fields: Data | None = None,
+        inputs: Data | None = None,
         coverage: float = 0.9,
     ) -> Interval | list[Interval]:
         """Give an interval around each estimate of `predict`, from the errors that it made in validation.
@@ -259,6 +272,7 @@ class Decoder:
             recording: a Dataset with `spikes`, `fields` or both, or a list of them as trials.
             spikes: (time, unit) counts, or a list of them, in place of a recording.
             fields: (time, feature) values on the same bins, or a list of them.
+            inputs: (time, input) known inputs, or a list of them. By default, the recording's.
             coverage: the share of bins in which a column's interval should hold the behaviour.
 
         Returns:
@@ -269,7 +283,7 @@ class Decoder:
             >>> bool(np.mean((lower < speed[800:]) & (speed[800:] < upper)) > 0.8)
             True
         """
-        data = engine_of(self._fitted_model()).read(recording, spikes, fields)
+        data = engine_of(self._fitted_model()).read(recording, spikes, fields, inputs)
         bounds = decoded_with_interval(self, data, coverage)[1]
         return list(map(Interval, *map(data.split, bounds))) if data.is_list else bounds
 
@@ -280,6 +294,7 @@ class Decoder:
         *,
         spikes: Data | None = None,
         fields: Data | None = None,
+        inputs: Data | None = None,
         behavior: Data | None = None,
     ) -> float:
         """Say how well `predict` matches the behaviour.
@@ -288,6 +303,7 @@ class Decoder:
             recording: a Dataset with `spikes`, `fields` or both, or a list of them as trials.
             spikes: (time, unit) counts, or a list of them, in place of a recording.
             fields: (time, feature) values on the same bins, or a list of them.
+            inputs: (time, input) known inputs, or a list of them. By default, the recording's.
             behavior: (time, behavior) on the same bins with NaN in its gaps, or a list of them. By default,
                 the recording's `behavior`.
             y: scikit-learn's name for `behavior`.
@@ -301,7 +317,7 @@ class Decoder:
             True
         """
         engine = engine_of(self._fitted_model())
-        data = engine.read(recording, spikes, fields)
+        data = engine.read(recording, spikes, fields, inputs)
         truth = read_behavior(recording, _either(y, behavior), data)
         width, expected = truth.values.shape[1], len(self._readout.intercept)
         labels = numbers(width) if truth.is_numbered and is_reordered(self.behavior_names_) else truth.labels
@@ -402,7 +418,7 @@ def load(path: PathLike) -> SMDS | Decoder:
     dataset = read_netcdf(path, "model", "decoder")
     try:
         template = SMDS().set_params(**json.loads(dataset.attrs["settings"]))
-        settings_of(template)
+        template.fixed = settings_of(template).fixed or ()  # JSON has no tuples
         model = fitted_copy(template, model_file.from_dataset(dataset))
         return Decoder._from_dataset(dataset, model) if dataset.attrs["kind"] == "decoder" else model
     except (KeyError, TypeError, ValueError) as error:

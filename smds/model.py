@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Any, Self, overload
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from smds.analysis.channel_scores import bits_per_spike, explained_table
+from smds.analysis.flow import flows
 from smds.analysis.reconstruction import loadings, reconstruct
 from smds.analysis.regimes_and_modes import mode_table, regime_table
 from smds.analysis.sampling import Seed, sample
@@ -19,12 +21,17 @@ from smds.checks.values import check_flag, check_whole
 from smds.inference.engine import Engine, States
 from smds.inference.forecasting import forecast
 from smds.inference.held_out import predictive_log_likelihoods
+from smds.learning.channel_sets import of_day
 from smds.learning.em import fell_short, learn
 from smds.learning.estimator import check_setting_names, estimator_tags
 from smds.learning.fit_settings import FitSettings
 from smds.learning.habits.doubtful_regimes import suspect_dwell
-from smds.observations.checked import Observations, check_orientation, read_observations
+from smds.observations.channels import Channels
+from smds.observations.checked import Observations
+from smds.observations.days import as_first_day
+from smds.observations.inputs import read_planned
 from smds.observations.labelling import labelled
+from smds.observations.reading import datasets_of, read_training
 from smds.observations.regime_labels import Labels, with_labels
 from smds.observations.rows import peaks
 from smds.observations.trials import Data, ManyTrials, OneTrial, Recordings
@@ -45,7 +52,8 @@ class SMDS:
 
     Data are `spikes` (time, unit) counts and `fields` (time, feature) on the same bins, with NaN where
     missing. Either may be left out. A list, or an array with three axes, is a set of trials,
-    and gives a list back. A recording may stand for both.
+    and gives a list back. A recording may stand for both. Recordings with different channels are days:
+    they share the dynamics and the regimes, and each has observation weights of its own.
 
     Args:
         n_latents: the dimension of the state.
@@ -55,6 +63,8 @@ class SMDS:
         extensions: what the model may expect beyond the paper's: a list of any of "dispersion",
             "noise_memory", "drift", "levels", "lost_units" and "linear_power". "auto" is all of them, but
             none with the paper's `init="random", priors=False`.
+        recurrent: whether the chance of a switch depends on the state, and on the inputs. Each regime then
+            has a fixed point of its own.
         update: how spikes update the state: "moment", "cubature" or "laplace".
         tau: the weight of the fields' log-likelihood against the spikes'.
         share_observations: whether regimes differ in their dynamics alone.
@@ -64,6 +74,9 @@ class SMDS:
         max_iter: the most EM iterations of one restart.
         tol: stop once an iteration gains less log-likelihood per bin than this; 0 runs all of max_iter.
         n_init: the number of restarts, of which the likeliest is kept.
+        warm_start: whether `fit` goes on from the present parameters, if there are any. The regimes
+            then keep their order, and the data may have new channels.
+        fixed: names of fields of `Parameters` that a warm start leaves exactly as they are.
         n_jobs: threads for stretches of the data and for restarts, or -1 for all cores. It changes no result.
         random_state: the seed.
         progress: whether to show a progress bar.
@@ -71,6 +84,7 @@ class SMDS:
     Attributes:
         parameters_: the `Parameters`, in the data's units. Without labels, the most occupied regime is first.
         regime_names_: the regimes' names, if the labels had any.
+        days_: the names of the days, if there are several: a recording's attribute `smds_day`, or "day 0" ….
         history_: the log-likelihood per bin at the start of each iteration.
         n_iter_: the number of iterations run.
         converged_: whether `tol` was met.
@@ -92,6 +106,8 @@ class SMDS:
     # For the pickles of release 0.1.0, which lack these.
     dwell_bins: float | None = None
     extensions: str | Sequence[str] = "auto"
+    recurrent = warm_start = False
+    fixed: Sequence[str] = ()
     _seen = Seen()
 
     def __init__(
@@ -101,6 +117,7 @@ class SMDS:
         *,
         dwell_bins: float | None = None,
         extensions: str | Sequence[str] = "auto",
+        recurrent: bool = False,
         update: str = "moment",
         tau: float = 1.0,
         share_observations: bool = False,
@@ -110,6 +127,8 @@ class SMDS:
         max_iter: int = 100,
         tol: float = 5e-5,
         n_init: int = 1,
+        warm_start: bool = False,
+        fixed: Sequence[str] = (),
         n_jobs: int = 1,
         random_state: int | np.random.Generator | None = 0,
         progress: bool = True,
@@ -118,6 +137,7 @@ class SMDS:
         self.n_regimes = n_regimes
         self.dwell_bins = dwell_bins
         self.extensions = extensions
+        self.recurrent = recurrent
         self.update = update
         self.tau = tau
         self.share_observations = share_observations
@@ -127,6 +147,8 @@ class SMDS:
         self.max_iter = max_iter
         self.tol = tol
         self.n_init = n_init
+        self.warm_start = warm_start
+        self.fixed = fixed
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.progress = progress
@@ -199,6 +221,7 @@ class SMDS:
         *,
         spikes: Data | None = None,
         fields: Data | None = None,
+        inputs: Data | None = None,
         regimes: Labels | None = None,
         checkpoint: PathLike | None = None,
     ) -> Self:
@@ -208,6 +231,7 @@ class SMDS:
             recording: a Dataset with `spikes`, `fields` or both, or a list of them as trials.
             spikes: (time, unit) counts, or a list of them, in place of a recording.
             fields: (time, feature) values on the same bins, or a list of them.
+            inputs: (time, input) known inputs, or a list of them. By default, the recording's.
             y: ignored, as by scikit-learn's other unsupervised estimators.
             regimes: a label for each bin, or a list of them for trials: 0, 1, … or names, with -1, None or
                 NaN where it is unknown. Regime j is then label j, or the j-th name in sorted order.
@@ -231,10 +255,11 @@ class SMDS:
             >>> quick.fit(spikes=trials).n_iter_
             5
         """
-        settings, data = settings_of(self), read_observations(recording, spikes, fields)
-        check_orientation(data)
-        fit, notes = learn(with_labels(data, regimes, settings.n_regimes), settings, checkpoint)
-        note_seen(self._adopt(fit), data)
+        settings, present = settings_of(self), _to_go_on_from(self, recording)
+        data = read_training(recording, spikes, fields, inputs, present.channels if present else Channels())
+        fit, notes = learn(with_labels(data, regimes, settings.n_regimes), settings, checkpoint, present)
+        earlier = present.seen if present and fit.channels.days else Seen()
+        note_seen(self._adopt(fit), data, earlier.spike_peak)
         warn_set_aside(notes)
         is_unguided = settings.uses("levels") and regimes is None and settings.dwell_bins is None
         if is_unguided and (dwell := suspect_dwell(fit.parameters, fit.occupancy)):
@@ -250,6 +275,7 @@ class SMDS:
         *,
         spikes: OneTrial | None = None,
         fields: OneTrial | None = None,
+        inputs: OneTrial | None = None,
         covariances: bool = True,
         predictions: bool = True,
     ) -> xr.Dataset: ...
@@ -260,6 +286,7 @@ class SMDS:
         *,
         spikes: ManyTrials | None = None,
         fields: ManyTrials | None = None,
+        inputs: ManyTrials | None = None,
         covariances: bool = True,
         predictions: bool = True,
     ) -> list[xr.Dataset]: ...
@@ -269,6 +296,7 @@ class SMDS:
         *,
         spikes: Data | None = None,
         fields: Data | None = None,
+        inputs: Data | None = None,
         covariances: bool = True,
         predictions: bool = True,
     ) -> xr.Dataset | list[xr.Dataset]:
@@ -278,6 +306,7 @@ class SMDS:
             recording: a Dataset with `spikes`, `fields` or both, or a list of them as trials.
             spikes: (time, unit) counts, or a list of them, in place of a recording.
             fields: (time, feature) values on the same bins, or a list of them.
+            inputs: (time, input) known inputs, or a list of them. By default, the recording's.
             covariances: False leaves out `latent_cov`, which is large for a long recording.
             predictions: False leaves out `field_pred` and `spike_prob`, which are large for many channels.
 
@@ -295,7 +324,7 @@ class SMDS:
         check_flag("covariances", covariances)
         check_flag("predictions", predictions)
         engine = engine_of(self)
-        data = engine.read(recording, spikes, fields)
+        data = engine.read(recording, spikes, fields, inputs)
         return _reported(data, engine.run(data, covariances=covariances, predictions=predictions))
 
     @overload
@@ -305,6 +334,7 @@ class SMDS:
         *,
         spikes: OneTrial | None = None,
         fields: OneTrial | None = None,
+        inputs: OneTrial | None = None,
         covariances: bool = True,
     ) -> xr.Dataset: ...
     @overload
@@ -314,6 +344,7 @@ class SMDS:
         *,
         spikes: ManyTrials | None = None,
         fields: ManyTrials | None = None,
+        inputs: ManyTrials | None = None,
         covariances: bool = True,
     ) -> list[xr.Dataset]: ...
     def smooth(
@@ -322,6 +353,7 @@ class SMDS:
         *,
         spikes: Data | None = None,
         fields: Data | None = None,
+        inputs: Data | None = None,
         covariances: bool = True,
     ) -> xr.Dataset | list[xr.Dataset]:
         """Estimate each bin's state and regime from its whole trial.
@@ -330,6 +362,7 @@ class SMDS:
             recording: a Dataset with `spikes`, `fields` or both, or a list of them as trials.
             spikes: (time, unit) counts, or a list of them, in place of a recording.
             fields: (time, feature) values on the same bins, or a list of them.
+            inputs: (time, input) known inputs, or a list of them. By default, the recording's.
             covariances: False leaves out `latent_cov`, which is large for a long recording.
 
         Returns:
@@ -339,7 +372,7 @@ class SMDS:
         """
         check_flag("covariances", covariances)
         engine = engine_of(self)
-        return smoothed(engine, engine.read(recording, spikes, fields), covariances=covariances)
+        return smoothed(engine, engine.read(recording, spikes, fields, inputs), covariances=covariances)
 
     def visits(
         self,
@@ -347,6 +380,7 @@ class SMDS:
         *,
         spikes: Data | None = None,
         fields: Data | None = None,
+        inputs: Data | None = None,
         bin_width: float | None = None,
     ) -> pd.DataFrame:
         """List the visits to the regimes, along `smooth`'s `regime_path`. They tile the observed time.
@@ -355,6 +389,7 @@ class SMDS:
             recording: a Dataset with `spikes`, `fields` or both, or a list of them as trials.
             spikes: (time, unit) counts, or a list of them, in place of a recording.
             fields: (time, feature) values on the same bins, or a list of them.
+            inputs: (time, input) known inputs, or a list of them. By default, the recording's.
             bin_width: in seconds. By default, that of the recording.
 
         Returns:
@@ -367,7 +402,7 @@ class SMDS:
             0      0       0    0.0  10.0          1.0
         """
         engine = engine_of(self)
-        data = engine.read(recording, spikes, fields)
+        data = engine.read(recording, spikes, fields, inputs)
         width = agreed_width(bin_width, data.channels.bin_width)
         trials = read_states(smoothed(engine, data), "The states")
         return visit_table(trials, timeline_of(trials, width))
@@ -379,6 +414,7 @@ class SMDS:
         *,
         spikes: OneTrial | None = None,
         fields: OneTrial | None = None,
+        inputs: OneTrial | None = None,
     ) -> xr.Dataset: ...
     @overload
     def reconstruct(
@@ -387,9 +423,15 @@ class SMDS:
         *,
         spikes: ManyTrials | None = None,
         fields: ManyTrials | None = None,
+        inputs: ManyTrials | None = None,
     ) -> list[xr.Dataset]: ...
     def reconstruct(
-        self, recording: Recordings | None = None, *, spikes: Data | None = None, fields: Data | None = None
+        self,
+        recording: Recordings | None = None,
+        *,
+        spikes: Data | None = None,
+        fields: Data | None = None,
+        inputs: Data | None = None,
     ) -> xr.Dataset | list[xr.Dataset]:
         """Denoise every channel from the smoothed states, also where it is missing.
 
@@ -397,6 +439,7 @@ class SMDS:
             recording: a Dataset with `spikes`, `fields` or both, or a list of them as trials.
             spikes: (time, unit) counts, or a list of them, in place of a recording.
             fields: (time, feature) values on the same bins, or a list of them.
+            inputs: (time, input) known inputs, or a list of them. By default, the recording's.
 
         Returns:
             A Dataset, or a list of them for trials, of `spike_rate` (time, unit), the expected count in a
@@ -409,14 +452,19 @@ class SMDS:
             True
         """
         engine = engine_of(self)
-        data = engine.read(recording, spikes, fields)
+        data = engine.read(recording, spikes, fields, inputs)
         found = reconstruct(engine, data, self._seen.spike_peak)
         warn_set_aside(found.notes)
         arrays = {"spike_rate": found.spike_rate, "field_mean": found.field_mean}
         return labelled(data, arrays, found.n_fallbacks)
 
     def explained(
-        self, recording: Recordings | None = None, *, spikes: Data | None = None, fields: Data | None = None
+        self,
+        recording: Recordings | None = None,
+        *,
+        spikes: Data | None = None,
+        fields: Data | None = None,
+        inputs: Data | None = None,
     ) -> pd.DataFrame:
         """Say how much of each channel `reconstruct` accounts for, beyond the channel's mean.
 
@@ -424,6 +472,7 @@ class SMDS:
             recording: a Dataset with `spikes`, `fields` or both, or a list of them as trials.
             spikes: (time, unit) counts, or a list of them, in place of a recording.
             fields: (time, feature) values on the same bins, or a list of them.
+            inputs: (time, input) known inputs, or a list of them. By default, the recording's.
 
         Returns:
             A row for each `channel`, with its `modality` and the share `explained`: of a unit's Poisson
@@ -434,7 +483,9 @@ class SMDS:
             True
         """
         engine = engine_of(self)
-        table, notes = explained_table(engine, engine.read(recording, spikes, fields), self._seen.spike_peak)
+        table, notes = explained_table(
+            engine, engine.read(recording, spikes, fields, inputs), self._seen.spike_peak
+        )
         warn_set_aside(notes)
         return table
 
@@ -444,6 +495,7 @@ class SMDS:
         *,
         spikes: Data | None = None,
         fields: Data | None = None,
+        inputs: Data | None = None,
         units: Iterable[int | str] | None = None,
     ) -> float:
         """Hide some units, and say how well the other channels predict them. Use data that were not fitted.
@@ -452,6 +504,7 @@ class SMDS:
             recording: a Dataset with `spikes`, `fields` or both, or a list of them as trials.
             spikes: (time, unit) counts, or a list of them, in place of a recording.
             fields: (time, feature) values on the same bins, or a list of them.
+            inputs: (time, input) known inputs, or a list of them. By default, the recording's.
             units: the columns (whole numbers) or labels (text) to hide. By default every unit is hidden
                 once, a quarter of them at a time.
 
@@ -466,7 +519,7 @@ class SMDS:
         """
         engine = engine_of(self)
         bits, notes = bits_per_spike(
-            engine, engine.read(recording, spikes, fields), self._seen.spike_peak, units
+            engine, engine.read(recording, spikes, fields, inputs), self._seen.spike_peak, units
         )
         warn_set_aside(notes)
         return float(bits)
@@ -478,6 +531,7 @@ class SMDS:
         *,
         spikes: Data | None = None,
         fields: Data | None = None,
+        inputs: Data | None = None,
     ) -> float:
         """Say how well the model predicts the data, one bin ahead.
 
@@ -485,6 +539,7 @@ class SMDS:
             recording: a Dataset with `spikes`, `fields` or both, or a list of them as trials.
             spikes: (time, unit) counts, or a list of them, in place of a recording.
             fields: (time, feature) values on the same bins, or a list of them.
+            inputs: (time, input) known inputs, or a list of them. By default, the recording's.
             y: ignored.
 
         Returns:
@@ -492,7 +547,7 @@ class SMDS:
             `update` and `tau`; `select_model` compares across `tau`.
         """
         engine = engine_of(self)
-        data, notes = engine.gated(engine.read(recording, spikes, fields))
+        data, notes = engine.gated(engine.read(recording, spikes, fields, inputs))
         by_bin, more_notes = predictive_log_likelihoods(engine, data, engine.tau)
         warn_set_aside(notes + more_notes)
         return float(by_bin.mean())
@@ -504,6 +559,7 @@ class SMDS:
         *,
         spikes: OneTrial | None = None,
         fields: OneTrial | None = None,
+        inputs: OneTrial | None = None,
         steps: int = 1,
     ) -> xr.Dataset: ...
     @overload
@@ -513,6 +569,7 @@ class SMDS:
         *,
         spikes: ManyTrials | None = None,
         fields: ManyTrials | None = None,
+        inputs: ManyTrials | None = None,
         steps: int = 1,
     ) -> list[xr.Dataset]: ...
     def forecast(
@@ -521,6 +578,7 @@ class SMDS:
         *,
         spikes: Data | None = None,
         fields: Data | None = None,
+        inputs: Data | None = None,
         steps: int = 1,
     ) -> xr.Dataset | list[xr.Dataset]:
         """Predict, from the data up to each bin, the bin that comes `steps` later.
@@ -529,6 +587,8 @@ class SMDS:
             recording: a Dataset with `spikes`, `fields` or both, or a list of them as trials.
             spikes: (time, unit) counts, or a list of them, in place of a recording.
             fields: (time, feature) values on the same bins, or a list of them.
+            inputs: (time, input) known inputs, or a list of them. By default, the recording's. With
+                `steps` more rows, those are planned for the time after the data; otherwise they are 0 then.
             steps: how many bins ahead.
 
         Returns:
@@ -542,7 +602,7 @@ class SMDS:
         """
         check_whole("steps", steps, 1)
         engine = engine_of(self)
-        data = engine.read(recording, spikes, fields)
+        data = engine.read(recording, spikes, fields, inputs, steps)
         return _reported(data, forecast(engine, data, steps))
 
     def stream(self) -> Stream:
@@ -559,22 +619,28 @@ class SMDS:
         """
         return Stream(engine_of(self))
 
-    def sample(self, n_bins: int, field_every: int = 1, random_state: Seed = None) -> xr.Dataset:
+    def sample(
+        self, n_bins: int, field_every: int = 1, random_state: Seed = None, *, inputs: OneTrial | None = None
+    ) -> xr.Dataset:
         """Draw one trial of synthetic data.
 
         Args:
             n_bins: its length.
             field_every: the fields are NaN but in bins 0, `field_every`, and so on.
             random_state: the seed, or None for a new draw each time.
+            inputs: (n_bins, input), for a model that has any.
 
         Returns:
-            A Dataset of `spikes`, `fields`, `latent` and `regime`, which can stand for a recording.
+            A Dataset of `spikes`, `fields`, `latent`, `regime` and any `inputs`. It can be a recording.
 
         Example:
             >>> model.sample(50, random_state=0).spikes.shape
             (50, 8)
         """
-        return sample(fit_of(self).parameters, n_bins, field_every, random_state)
+        check_whole("n_bins", n_bins, 1)
+        fit = fit_of(self)
+        pushes = read_planned(inputs, n_bins, fit.parameters.n_inputs, fit.channels.inputs)
+        return sample(fit.parameters, n_bins, field_every, random_state, pushes)
 
     def regimes(self, bin_width: float | None = None) -> pd.DataFrame:
         """Say how much of the time each regime holds, and for how long at a stretch.
@@ -585,7 +651,8 @@ class SMDS:
         Returns:
             A row for each `regime`, with its `occupancy` and the mean `dwell_ms` that the transition matrix
             implies. After `fit`, also `seen_dwell_ms` and `n_visits`: the mean length and the number of its
-            `visits` in the training data, both 0 if it had none.
+            `visits` in the training data, both 0 if it had none. A recurrent model's matrix implies no dwell,
+            so after `fit` its `dwell_ms` is the one seen.
         """
         fit = fit_of(self)
         return _named(regime_table(fit, _bin_width(fit, bin_width)), fit)
@@ -598,7 +665,7 @@ class SMDS:
 
         Returns:
             A row for each mode of each `regime`, slowest to decay first, with `frequency_hz`, `decay_ms`
-            and `radius`.
+            and `radius`. If the state has a bias, also the regime's `fixed_point_0`, `fixed_point_1` ….
 
         Example:
             >>> model.modes(bin_width=0.01)["frequency_hz"].round(1).tolist()  # 0.1 radians in 10 ms
@@ -612,7 +679,8 @@ class SMDS:
 
         Returns:
             A Dataset of `spike_weights` (regime, unit, dim), on the log rate, and `field_weights` (regime,
-            feature, dim), in the feature's units, or in dB if it is modelled so.
+            feature, dim), in the feature's units, or in dB if it is modelled so. With inputs, also
+            `input_weights` (regime, dim, input), `spike_input_weights` and `field_input_weights`.
 
         Example:
             >>> model.loadings().spike_weights.shape
@@ -627,6 +695,7 @@ class SMDS:
         *,
         spikes: Data | None = None,
         fields: Data | None = None,
+        inputs: Data | None = None,
         bin_width: float | None = None,
     ) -> "Figure":
         """Draw the likelihood by iteration, the modes, and the first trial's smoothed regimes and latents.
@@ -635,6 +704,7 @@ class SMDS:
             recording: a Dataset with `spikes`, `fields` or both, or a list of them as trials.
             spikes: (time, unit) counts, or a list of them, in place of a recording.
             fields: (time, feature) values on the same bins, or a list of them.
+            inputs: (time, input) known inputs, or a list of them. By default, the recording's.
             bin_width: in seconds. By default, that of the recording that the model was fitted on.
 
         Returns:
@@ -643,9 +713,54 @@ class SMDS:
         from smds.figures.model_summary import summary_figure
 
         engine, width = engine_of(self), _bin_width(fit_of(self), bin_width)
-        states = smoothed(engine, engine.read(recording, spikes, fields))
+        states = smoothed(engine, engine.read(recording, spikes, fields, inputs))
         first = states[0] if isinstance(states, list) else states
         return summary_figure(self.history_, self.regimes(width), self.modes(width), first, width)
+
+    def plot_flow(
+        self,
+        recording: Recordings | None = None,
+        *,
+        spikes: Data | None = None,
+        fields: Data | None = None,
+        inputs: Data | None = None,
+        dims: tuple[int, int] = (0, 1),
+    ) -> "Figure":
+        """Draw where each regime takes the state, in two of its dimensions.
+
+        Args:
+            recording: a Dataset with `spikes`, `fields` or both, or a list of them as trials. With data, the
+                states in each regime are drawn too.
+            spikes: (time, unit) counts, or a list of them, in place of a recording.
+            fields: (time, feature) values on the same bins, or a list of them.
+            inputs: (time, input) known inputs, or a list of them. By default, the recording's.
+            dims: the two latents. The others, and the inputs, are 0 in the flow.
+
+        Returns:
+            A matplotlib figure, with a panel for each regime.
+        """
+        from smds.figures.flow import flow_figure
+
+        engine, fit = engine_of(self), fit_of(self)
+        has_data = any(given is not None for given in (recording, spikes, fields))
+        states = (
+            engine.run(engine.read(recording, spikes, fields, inputs), smooth=True).arrays if has_data else {}
+        )
+        return flow_figure(
+            flows(fit.parameters, dims, states.get("latent"), states.get("regime_path")),
+            fit.channels.regime_name,
+        )
+
+    def for_day(self, day: str) -> "SMDS":
+        """Give the model of one day's channels alone, with the same regimes and latents.
+
+        Args:
+            day: one of `days_`.
+
+        Returns:
+            A new model, which also takes that day's plain arrays, and streams them.
+        """
+        return fitted_copy(self, of_day(fit_of(self), day))
 
     def save(self, path: PathLike) -> None:
         """Write the fitted model, with its settings, as a netCDF file that `smds.load` reads.
@@ -659,6 +774,10 @@ class SMDS:
     @property
     def regime_names_(self) -> tuple[str, ...] | None:
         return self._channels.regimes
+
+    @property
+    def days_(self) -> tuple[str, ...] | None:
+        return self._channels.days
 
     def _adopt(self, fit: Fit) -> Self:
         self.parameters_ = fit.parameters
@@ -709,10 +828,19 @@ def fitted_copy(model: SMDS | None, fit: Fit) -> SMDS:
     return unfitted_copy(model)._adopt(fit)
 
 
-def note_seen(model: SMDS, training_data: Observations) -> None:
-    """Keep what `regimes` and `reconstruct` need of the training data."""
+def _to_go_on_from(model: SMDS, recording: Recordings | None) -> Fit | None:
+    if not (model.warm_start and model.__sklearn_is_fitted__()):
+        return None
+    fit = fit_of(model)
+    sizes = fit.parameters.n_units, fit.parameters.n_features
+    return fit._replace(channels=as_first_day(fit.channels, sizes, datasets_of(recording)))
+
+
+def note_seen(model: SMDS, training_data: Observations, earlier_peak: ArrayLike = ()) -> None:
+    """Keep what `regimes` and `reconstruct` need of the training data. Earlier days' units come first."""
     engine = engine_of(model)
     peak = peaks(engine.gated(training_data)[0].counts)
+    peak[: np.size(earlier_peak)] = np.maximum(peak[: np.size(earlier_peak)], earlier_peak)
     model._seen = Seen(*count_visits(engine, training_data), spike_peak=peak)
 
 

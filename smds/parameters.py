@@ -48,6 +48,13 @@ EXTENSIONS = {
     "field_baseline": Extension(("feature",), 0.0),
     "field_cues": Extension(("regime", "feature", "term"), 0.0),
     "regime_trust": Extension((), 1.0, 1e-9, 1.0),
+    "dynamics_bias": Extension(("regime", "dim"), 0.0),
+    "switch_weights": Extension(("regime", "dim"), 0.0),
+    "input_weights": Extension(("regime", "dim", "input_dim"), 0.0),
+    "spike_input_weights": Extension(("regime", "unit", "input_dim"), 0.0),
+    "field_input_weights": Extension(("regime", "feature", "input_dim"), 0.0),
+    "switch_input_weights": Extension(("regime", "input_dim"), 0.0),
+    "input_scale": Extension(("input_dim",), 1.0, 0.0),
 }
 ALL_DIMENSIONS = DIMENSIONS | {name: extension.axes for name, extension in EXTENSIONS.items()}
 _OFF: Any = None
@@ -55,7 +62,7 @@ _OFF: Any = None
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Parameters:
-    """Read-only arrays in the data's units, for M regimes, d latents, N units and F features.
+    """Read-only arrays in the data's units, for M regimes, d latents, N units, F features and K inputs.
 
     In regime s:  x[t] = A x[t-1] + N(0, Q),  spikes ~ Poisson(exp(α + βx)),  fields ~ N(b + Cx, R).
     N or F may be 0. `dataclasses.replace` makes a changed copy, which is checked as a new one is.
@@ -87,6 +94,13 @@ class Parameters:
         field_baseline: (F,): the running mean at which a feature's mean is b + Cx.
         field_cues: (M, F, 2), as for spikes.
         regime_trust: κ, a number: the weight of a bin's log-likelihood in weighing the regimes.
+        dynamics_bias: c, (M, d), which is added to the state in each bin.
+        switch_weights: r, (M, d): regime j's chance is multiplied by exp(rⱼᵀx), for the state before.
+        input_weights: B, (M, d, K): the state gains B u. It and the next four set K, which is 0 without them.
+        spike_input_weights: (M, N, K), on the log rates.
+        field_input_weights: (M, F, K), on the features.
+        switch_input_weights: g, (M, K), as r is for the state.
+        input_scale: (K,): the largest size that each input has had. It sets what counts as an artefact.
     """
 
     dynamics: np.ndarray
@@ -114,9 +128,16 @@ class Parameters:
     field_baseline: np.ndarray = _OFF
     field_cues: np.ndarray = _OFF
     regime_trust: np.ndarray = _OFF
+    dynamics_bias: np.ndarray = _OFF
+    switch_weights: np.ndarray = _OFF
+    input_weights: np.ndarray = _OFF
+    spike_input_weights: np.ndarray = _OFF
+    field_input_weights: np.ndarray = _OFF
+    switch_input_weights: np.ndarray = _OFF
+    input_scale: np.ndarray = _OFF
 
     def __post_init__(self) -> None:
-        sizes = {"term": 2}
+        sizes = {"term": 2, "input_dim": _n_inputs(self)}
         for name in DIMENSIONS:
             object.__setattr__(self, name, _checked_array(name, getattr(self, name), sizes))
         for name in EXTENSIONS:
@@ -141,9 +162,10 @@ class Parameters:
         )
 
     def __repr__(self) -> str:
+        inputs = f", {self.n_inputs} inputs" if self.n_inputs else ""
         return (
             f"Parameters({self.n_regimes} regimes, {self.n_latents} latents, "
-            f"{self.n_units} units, {self.n_features} features)"
+            f"{self.n_units} units, {self.n_features} features{inputs})"
         )
 
     @property
@@ -161,6 +183,24 @@ class Parameters:
     @property
     def n_features(self) -> int:
         return self.field_bias.shape[1]
+
+    @property
+    def n_inputs(self) -> int:
+        return len(self.input_scale)
+
+
+def is_recurrent(p: Parameters) -> bool:
+    """Whether the chance of a switch changes from bin to bin."""
+    return bool(p.switch_weights.any() or p.switch_input_weights.any())
+
+
+def _n_inputs(p: Parameters) -> int:
+    """The most that any array has, since `dataclasses.replace` passes on the others empty."""
+    given = (getattr(p, name) for name, axes in ALL_DIMENSIONS.items() if "input_dim" in axes)
+    shapes = (
+        np.shape(value) if hasattr(value, "shape") else np.array(value, object).shape for value in given
+    )
+    return max((shape[-1] for shape in shapes if shape), default=0)
 
 
 def _checked_extension(name: str, given: object, sizes: dict[str, int]) -> np.ndarray:

@@ -14,7 +14,8 @@ from smds.checks.values import check_whole
 from smds.learning.em import fell_short, learn
 from smds.learning.fit_settings import EXTENSION_NAMES, MAX_LATENTS, FitSettings
 from smds.model import SMDS, engine_of, fitted_copy, settings_of, smoothed, unfitted_copy
-from smds.observations.checked import Observations, check_orientation, read_observations
+from smds.observations.checked import Observations
+from smds.observations.reading import read_training
 from smds.observations.regime_labels import Labels, with_labels
 from smds.observations.trials import Data, Recordings
 from smds.selection import HeldOut, score_held_out
@@ -41,6 +42,7 @@ def stability(
     *,
     spikes: Data | None = None,
     fields: Data | None = None,
+    inputs: Data | None = None,
     model: SMDS,
     regimes: Labels | None = None,
     n_seeds: int = 3,
@@ -51,6 +53,7 @@ def stability(
         recording: a Dataset with `spikes`, `fields` or both, or a list of them as trials.
         spikes: (time, unit) counts, or a list of them, in place of a recording.
         fields: (time, feature) values on the same bins, or a list of them.
+        inputs: (time, input) known inputs, or a list of them. By default, the recording's.
         model: the fit to these data that the others are held against. It is left as it is.
         regimes: the labels that it was fitted with, if any. A half has those that fall within it.
         n_seeds: how many other seeds to try.
@@ -77,7 +80,7 @@ def stability(
     """
     check_whole("n_seeds", n_seeds, 0)
     settings, engine = _quiet_settings(model), engine_of(model)
-    data = engine.read(recording, spikes, fields)
+    data = engine.read(recording, spikes, fields, inputs)
     if model.regime_names_ and regimes is None:
         raise ValueError("The model was fitted with labels. Give the same ones as regimes.")
     if data.n_bins < 4:
@@ -107,6 +110,7 @@ def regime_evidence(
     *,
     spikes: Data | None = None,
     fields: Data | None = None,
+    inputs: Data | None = None,
     model: SMDS | None = None,
     n_draws: int = 3,
 ) -> Evidence:
@@ -120,6 +124,7 @@ def regime_evidence(
         recording: a Dataset with `spikes`, `fields` or both, or a list of them as trials.
         spikes: (time, unit) counts, or a list of them, in place of a recording.
         fields: (time, feature) values on the same bins, or a list of them.
+        inputs: (time, input) known inputs, or a list of them. By default, the recording's.
         model: the source of the settings, fitted or not; `SMDS()` by default. It is left as it is.
         n_draws: how many data sets to draw. Each takes three fits, as the data do.
 
@@ -150,8 +155,7 @@ def regime_evidence(
         raise ValueError(
             "The model has one regime, so there is nothing to weigh. Set n_regimes to 2 or more."
         )
-    data = read_observations(recording, spikes, fields)
-    check_orientation(data)
+    data = read_training(recording, spikes, fields, inputs)
     # With a latent for every channel, no draw could have any to spare.
     n_latents = min(settings.n_latents, max(1, (data.n_units + data.n_features) // 2))
     settings, rng = replace(settings, n_latents=n_latents), np.random.default_rng(settings.draw_seed())
@@ -210,7 +214,10 @@ def _gain_by_block(scored: HeldOut) -> np.ndarray:
 
 
 def _quiet_settings(model: SMDS) -> FitSettings:
-    return replace(settings_of(unfitted_copy(model)), progress=False)
+    """A refit starts anew, so only what began at 0 can stay fixed."""
+    settings = settings_of(unfitted_copy(model))
+    fixed = [] if settings.warm_start else settings.fixed
+    return replace(settings, progress=False, warm_start=False, fixed=fixed)
 
 
 def _with_latents_to_spare(settings: FitSettings, data: Observations) -> FitSettings:

@@ -15,7 +15,8 @@ from smds.learning.em import fell_short, learn
 from smds.learning.fit_settings import FitSettings
 from smds.learning.habits.doubtful_regimes import has_doubtful_regime
 from smds.model import SMDS, settings_of, unfitted_copy
-from smds.observations.checked import Observations, check_orientation, read_observations
+from smds.observations.checked import Observations
+from smds.observations.reading import read_training
 from smds.observations.rows import has_any
 from smds.observations.trials import Data, Recordings
 from smds.storage.model_file import Fit
@@ -46,6 +47,7 @@ def select_model(
     *,
     spikes: Data | None = None,
     fields: Data | None = None,
+    inputs: Data | None = None,
     model: SMDS | None = None,
     n_latents: Iterable[int] | None = None,
     n_regimes: Iterable[int] | None = None,
@@ -62,6 +64,7 @@ def select_model(
         recording: a Dataset with `spikes`, `fields` or both, or a list of them as trials.
         spikes: (time, unit) counts, or a list of them, in place of a recording.
         fields: (time, feature) values on the same bins, or a list of them.
+        inputs: (time, input) known inputs, or a list of them. By default, the recording's.
         model: the source of the other settings; `SMDS()` by default. It is left as it is.
         n_latents: the candidates; by default the model's one value.
         n_regimes: likewise.
@@ -95,8 +98,7 @@ def select_model(
         settings_of(unfitted_copy(template).set_params(**chosen, progress=False)) for chosen in candidates
     ]
 
-    data = read_observations(recording, spikes, fields)
-    check_orientation(data)
+    data = read_training(recording, spikes, fields, inputs)
     held_out = score_held_out(data, tqdm(settings, desc="Candidates", disable=not template.progress))
     by_bin, is_doubtful = held_out.by_bin, held_out.is_doubtful
     warn_set_aside(held_out.notes)

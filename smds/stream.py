@@ -44,7 +44,12 @@ class Stream:
         """Forget the past: the next bin begins a trial."""
         self._filter.reset()
 
-    def step(self, spikes: ArrayLike | None = None, fields: ArrayLike | None = None) -> State:
+    def step(
+        self,
+        spikes: ArrayLike | None = None,
+        fields: ArrayLike | None = None,
+        inputs: ArrayLike | None = None,
+    ) -> State:
         """Take one bin. Leave out what was not observed, or mark entries with NaN.
 
         A value that cannot be right (an artefact, a negative or fractional count) counts as missing, with
@@ -53,14 +58,16 @@ class Stream:
         Args:
             spikes: a count for each unit.
             fields: a value for each feature.
+            inputs: a value for each input, if the model has any.
 
         Returns:
             `latent` (dim,), `latent_cov` (dim, dim) and `regime_prob` (regime,), given the bins so far.
 
         Raises:
-            ValueError: only for a wrong number of channels, or what is no number. The stream is unchanged.
+            ValueError: only for a wrong number of channels, what is no number, or an input that is missing.
+                The stream is unchanged.
         """
-        self._filter.step(spikes, fields)
+        self._filter.step(spikes, fields, inputs)
         return _state(self._filter.stepper)
 
 
@@ -71,7 +78,9 @@ class DecoderStream:
         self._filter, self._readout = LiveFilter(engine), readout
         self._reader = InputReader(readout.design)
         self._behavior: np.ndarray | None = None
-        self.step()  # loads the compiled code, so that the first live bin is as quick as the others
+        self.step(
+            inputs=np.zeros(k) if (k := engine.parameters.n_inputs) else None
+        )  # loads the compiled code, so that the first live bin is as quick as the others
         self.reset()
 
     def reset(self) -> None:
@@ -80,17 +89,23 @@ class DecoderStream:
         self._reader.reset()
         self._behavior = None
 
-    def step(self, spikes: ArrayLike | None = None, fields: ArrayLike | None = None) -> DecodedState:
+    def step(
+        self,
+        spikes: ArrayLike | None = None,
+        fields: ArrayLike | None = None,
+        inputs: ArrayLike | None = None,
+    ) -> DecodedState:
         """Take one bin, as `Stream.step` does.
 
         Args:
             spikes: a count for each unit.
             fields: a value for each feature.
+            inputs: a value for each input, if the model has any.
 
         Returns:
             `latent`, `latent_cov` and `regime_prob`, and the decoded `behavior` (behavior,).
         """
-        self._filter.step(spikes, fields)
+        self._filter.step(spikes, fields, inputs)
         stepper = self._filter.stepper
         state = _state(stepper)
         states = FilterOutput(state.latent[None], state.regime_prob[None], stepper.regime_latent()[None])

@@ -15,7 +15,7 @@ from smds.observations.channels import Channels
 from smds.observations.checked import Observations
 from smds.observations.labelling import coordinates
 from smds.observations.rows import Rows
-from smds.parameters import DIMENSIONS, Parameters
+from smds.parameters import ALL_DIMENSIONS, Parameters
 
 _DEVIATIONS = 3.0  # of a log rate, that must fit below its ceiling
 _FOR_EVER = 10**9  # bins, after which nothing is left of a field's last noise
@@ -42,9 +42,12 @@ def reconstruct(engine: Engine, data: Observations, peak: np.ndarray) -> Reconst
     def rates(batch: Batch) -> np.ndarray:
         prob, means, covs = batch.beliefs
         beliefs = Beliefs(prob, means[..., : p.n_latents], covs[..., : p.n_latents])
-        return _expected_counts(p, beliefs, batch.counts[batch.own], peak)
+        return _expected_counts(p, beliefs, batch.counts[batch.own], batch.course.inputs, peak)
 
-    outputs = {"rates": rates, "fields": lambda batch: regressors(batch.beliefs.prob, batch.beliefs.mean, p)}
+    outputs = {
+        "rates": rates,
+        "fields": lambda batch: regressors(batch.beliefs.prob, batch.beliefs.mean, batch.course.inputs, p),
+    }
     arrays, n_fallbacks, _ = engine.gather(prepared.data, {}, outputs)
     return Reconstruction(
         _drifted_rates(p, prepared.data, arrays["rates"]),
@@ -55,18 +58,23 @@ def reconstruct(engine: Engine, data: Observations, peak: np.ndarray) -> Reconst
 
 
 def loadings(parameters: Parameters, channels: Channels) -> xr.Dataset:
-    names = ("spike_weights", "field_weights")
-    variables = {name: (DIMENSIONS[name], getattr(parameters, name).copy()) for name in names}
-    return xr.Dataset(variables, coordinates(channels, {"regime", "unit", "feature"}))
+    names = ["spike_weights", "field_weights"]
+    names += ["input_weights", "spike_input_weights", "field_input_weights"] if parameters.n_inputs else []
+    axes = {name: [axis.removesuffix("_dim") for axis in ALL_DIMENSIONS[name]] for name in names}
+    variables = {name: (axes[name], getattr(parameters, name).copy()) for name in names}
+    return xr.Dataset(variables, coordinates(channels, {"regime", "unit", "feature", "input"}))
 
 
-def _expected_counts(p: Parameters, beliefs: Beliefs, counts: np.ndarray, peak: np.ndarray) -> np.ndarray:
+def _expected_counts(
+    p: Parameters, beliefs: Beliefs, counts: np.ndarray, inputs: np.ndarray, peak: np.ndarray
+) -> np.ndarray:
     """Near a switch or in a gap the state can stray from all that was fitted, and the exponential makes that
     ruinous. So neither a rate nor its uncertainty may reach beyond what the unit has been seen to do."""
     rates, ceiling = np.zeros(counts.shape), np.minimum(np.log(np.fmax(counts, peak)), MAX_LOG_RATE)
     for j, weights in enumerate(p.spike_weights):
         products = np.einsum("na,nb->abn", weights, weights)
-        log_rate = np.minimum(p.spike_bias[j] + beliefs.mean[:, j] @ weights.T, ceiling)
+        log_rate = p.spike_bias[j] + beliefs.mean[:, j] @ weights.T + inputs @ p.spike_input_weights[j].T
+        log_rate = np.minimum(log_rate, ceiling)
         most_variance = np.minimum(((ceiling - log_rate) / _DEVIATIONS) ** 2, MAX_VARIANCE)
         variance = np.tensordot(beliefs.cov[:, j], products).clip(0, most_variance)
         rates += beliefs.prob[:, j, None] * np.exp(log_rate + variance / 2)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from smds.parameters import Parameters
+from smds.parameters import Parameters, is_recurrent
 from smds.storage.model_file import Fit
 
 
@@ -21,11 +21,16 @@ def regime_table(fit: Fit, bin_width: float) -> pd.DataFrame:
     if len(seen.n_visits):
         table["seen_dwell_ms"] = 1000 * bin_width * seen.visit_bins / np.maximum(seen.n_visits, 1)
         table["n_visits"] = seen.n_visits
+        if is_recurrent(parameters):  # its matrix holds only where the state is 0
+            table["dwell_ms"] = table["seen_dwell_ms"]
     return table.rename_axis("regime").reset_index()
 
 
 def mode_table(parameters: Parameters, bin_width: float) -> pd.DataFrame:
-    """A row for each real eigenvalue or conjugate pair. `decay_ms` is infinite for an undamped mode."""
+    """A row for each real eigenvalue or conjugate pair. `decay_ms` is infinite for an undamped mode.
+
+    If the state has a bias, each row also has its regime's fixed point.
+    """
     eigenvalues = np.linalg.eigvals(parameters.dynamics)
     regime, index = np.nonzero(eigenvalues.imag >= 0)
     radius, angle = np.abs(eigenvalues[regime, index]), np.abs(np.angle(eigenvalues[regime, index]))
@@ -39,4 +44,11 @@ def mode_table(parameters: Parameters, bin_width: float) -> pd.DataFrame:
             "radius": radius,
         }
     )
+    if parameters.dynamics_bias.any():
+        table[[f"fixed_point_{a}" for a in range(parameters.n_latents)]] = fixed_points(parameters)[regime]
     return table.sort_values(["regime", "radius"], ascending=[True, False], ignore_index=True)
+
+
+def fixed_points(p: Parameters) -> np.ndarray:
+    """(M, d): x = A x + c. Along a mode that neither grows nor decays there may be none, and x is then 0."""
+    return (np.linalg.pinv(np.eye(p.n_latents) - p.dynamics) @ p.dynamics_bias[..., None])[..., 0]

@@ -9,7 +9,7 @@ import xarray as xr
 from smds.checks.values import check_whole
 from smds.inference.kernels.dispersion import REGULARITY, burstiness
 from smds.inference.preparation import from_db
-from smds.parameters import Parameters
+from smds.parameters import Parameters, is_recurrent
 
 Seed = int | Sequence[int] | np.random.SeedSequence | np.random.Generator | None
 
@@ -18,23 +18,30 @@ _MOST_REGULAR_RATE = 1e5  # the largest count that the filter takes
 
 
 def sample(
-    parameters: Parameters, n_bins: int, field_every: int = 1, random_state: Seed = None
+    parameters: Parameters,
+    n_bins: int,
+    field_every: int = 1,
+    random_state: Seed = None,
+    inputs: np.ndarray | None = None,
 ) -> xr.Dataset:
     """Draw `spikes`, `fields`, `latent` and `regime`. Fields are NaN but in bins 0, `field_every`, ...
 
     A modality that the parameters lack comes back with no columns. Nothing drifts, and no unit is lost.
+    `inputs` are (n_bins, K), and 0 by default.
     """
     check_whole("n_bins", n_bins, 1)
     check_whole("field_every", field_every, 1)
     rng = seeded_generator(random_state)
-    regime, latent = sample_states(parameters, n_bins, rng)
-    return sample_channels(parameters, regime, latent, np.arange(0, n_bins, field_every), rng)
+    regime, latent = sample_states(parameters, n_bins, rng, inputs)
+    return sample_channels(parameters, regime, latent, np.arange(0, n_bins, field_every), rng, inputs)
 
 
 def sample_states(
-    parameters: Parameters, n_bins: int, rng: np.random.Generator
+    parameters: Parameters, n_bins: int, rng: np.random.Generator, inputs: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """One trial's regimes and latents."""
+    if parameters.n_inputs or parameters.dynamics_bias.any() or is_recurrent(parameters):
+        return _sample_step_by_step(parameters, _or_zeros(inputs, n_bins, parameters), rng)
     regime = _sample_regimes(parameters, n_bins, rng)
     start = parameters.initial_mean + gaussian_noise(parameters.initial_cov, 1, rng)[0]
     return regime, sample_latents(parameters.dynamics, parameters.dynamics_cov, regime, start, rng)
@@ -46,15 +53,16 @@ def sample_channels(
     latent: np.ndarray,
     field_bins: np.ndarray,
     rng: np.random.Generator,
+    inputs: np.ndarray | None = None,
 ) -> xr.Dataset:
     """One trial's Dataset, with fields in `field_bins` alone."""
-    n_bins = len(regime)
+    n_bins, inputs = len(regime), _or_zeros(inputs, len(regime), parameters)
     spikes = np.empty((n_bins, parameters.n_units), dtype=np.int64)
     fields, noise = np.empty((2, n_bins, parameters.n_features))
     for index in range(parameters.n_regimes):
         bins = regime == index
-        spikes[bins] = _sample_spikes(parameters, index, latent[bins], rng)
-        fields[bins] = _field_means(parameters, index, latent[bins])
+        spikes[bins] = _sample_spikes(parameters, index, latent[bins], inputs[bins], rng)
+        fields[bins] = _field_means(parameters, index, latent[bins], inputs[bins])
         noise[bins] = gaussian_noise(parameters.field_cov[index], int(bins.sum()), rng)
     values = _with_noise(parameters, fields[field_bins], noise[field_bins], np.diff(field_bins, prepend=0))
     fields[:] = np.nan
@@ -65,9 +73,38 @@ def sample_channels(
             "fields": (("time", "feature"), fields),
             "latent": (("time", "dim"), latent),
             "regime": ("time", regime),
-        },
+        }
+        | ({"inputs": (("time", "input"), inputs)} if parameters.n_inputs else {}),
         attrs={"synthetic": 1},
     )
+
+
+def _or_zeros(inputs: np.ndarray | None, n_bins: int, p: Parameters) -> np.ndarray:
+    return np.zeros((n_bins, p.n_inputs)) if inputs is None else inputs
+
+
+@np.errstate(over="ignore", invalid="ignore", divide="ignore")
+def _sample_step_by_step(
+    p: Parameters, inputs: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """A regime may depend on the state before it. The largest of log-odds plus Gumbel noise is a draw."""
+    state = p.initial_mean + gaussian_noise(p.initial_cov, 1, rng)[0]
+    regime, latent = np.empty(len(inputs), np.int64), rng.standard_normal((len(inputs), p.n_latents))
+    luck, roots = rng.gumbel(size=(len(inputs), p.n_regimes)), np.linalg.cholesky(p.dynamics_cov)
+    log_transition, tilts = np.log(p.transition), inputs @ p.switch_input_weights.T
+    for t, u in enumerate(inputs):
+        log_odds = (
+            log_transition[regime[t - 1]] + p.switch_weights @ state + tilts[t]
+            if t
+            else np.log(p.initial_probs)
+        )
+        regime[t] = j = np.argmax(log_odds + luck[t])
+        latent[t] = state = (
+            p.dynamics[j] @ state + p.input_weights[j] @ u + p.dynamics_bias[j] + roots[j] @ latent[t]
+        )
+    if not np.isfinite(latent).all():
+        raise _overflow("latent state")
+    return regime, latent
 
 
 def _sample_regimes(parameters: Parameters, n_bins: int, rng: np.random.Generator) -> np.ndarray:
@@ -96,9 +133,10 @@ def sample_latents(
 
 @np.errstate(over="ignore", invalid="ignore")
 def _sample_spikes(
-    parameters: Parameters, regime: int, latent: np.ndarray, rng: np.random.Generator
+    parameters: Parameters, regime: int, latent: np.ndarray, inputs: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     log_count = parameters.spike_bias[regime] + latent @ parameters.spike_weights[regime].T
+    log_count += inputs @ parameters.spike_input_weights[regime].T
     if not (log_count <= MAX_LOG_COUNT).all():
         raise _overflow("firing rate")
     rates = np.exp(log_count)
@@ -128,8 +166,9 @@ def _regular_counts(rates: np.ndarray, bursty: np.ndarray, rng: np.random.Genera
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def _field_means(parameters: Parameters, regime: int, latent: np.ndarray) -> np.ndarray:
+def _field_means(parameters: Parameters, regime: int, latent: np.ndarray, inputs: np.ndarray) -> np.ndarray:
     mean = parameters.field_bias[regime] + latent @ parameters.field_weights[regime].T
+    mean += inputs @ parameters.field_input_weights[regime].T
     if not np.isfinite(mean).all():
         raise _overflow("field signal")
     return mean

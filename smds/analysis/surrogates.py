@@ -22,13 +22,14 @@ def surrogates(engine: Engine, data: Observations, rng: np.random.Generator) -> 
     p, mean, cov = _damped(engine.parameters, data.n_bins), *_latent_moments(engine, data)
     starts = np.cumsum([0, *data.lengths[:-1]])
     field_bins = np.split(data.field_bins, np.searchsorted(data.field_bins, starts[1:]))
+    inputs = data.split(data.inputs_in(slice(None)))
     while True:
-        latent = np.concatenate([sample_states(p, n_bins, rng)[1] for n_bins in data.lengths])
+        latent = np.concatenate([sample_states(p, len(own), rng, own)[1] for own in inputs])
         latent -= latent.mean(axis=0)
         latent = mean + latent @ _power(latent.T @ latent / len(latent), -0.5) @ _power(cov, 0.5)
         counts, values = [], []
-        for start, own, bins in zip(starts, data.split(latent), field_bins, strict=True):
-            trial = sample_channels(p, np.zeros(len(own), int), own, bins - start, rng)
+        for start, own, bins, pushes in zip(starts, data.split(latent), field_bins, inputs, strict=True):
+            trial = sample_channels(p, np.zeros(len(own), int), own, bins - start, rng, pushes)
             counts.append(trial["spikes"].values.astype(np.float32))
             values.append(trial["fields"].values[bins - start])
         yield replace(

@@ -42,6 +42,7 @@ def fit(
     extensions: Annotated[
         str | None, typer.Option(metavar="LIST", help="Those to use, joined by commas; or auto, or none.")
     ] = None,
+    recurrent: Annotated[bool | None, typer.Option(help="Let the state tilt the chance of a switch.")] = None,
     update: Annotated[str | None, typer.Option(help="moment, cubature or laplace.")] = None,
     tau: Annotated[float | None, typer.Option(help="The weight of the fields against the spikes.")] = None,
     share_observations: Annotated[bool | None, typer.Option(help="Regimes differ in dynamics alone.")] = None,
@@ -79,6 +80,7 @@ def fit(
         "n_regimes": regimes,
         "dwell_bins": dwell_in_bins(dwell, data.attrs["bin_width"]),
         "extensions": extensions if extensions in (None, "auto") else _listed(extensions),
+        "recurrent": recurrent,
         "update": update,
         "tau": tau,
         "share_observations": share_observations,
@@ -93,7 +95,13 @@ def fit(
         "progress": progress,
     }
     given = {name: value for name, value in given.items() if value is not None}
-    chooses = decoder and not given.keys() & {"n_latents", "n_regimes", "dwell_bins", "share_observations"}
+    chooses = decoder and not given.keys() & {
+        "n_latents",
+        "n_regimes",
+        "dwell_bins",
+        "share_observations",
+        "recurrent",
+    }
     model = smds.SMDS().set_params(**(OWN_MODEL if chooses else {}) | given)
     learner = smds.Decoder(model, sizes=OWN_SIZES if chooses else None) if decoder else model
     with warnings.catch_warnings(action="ignore", category=smds.ConvergenceWarning):  # the last line says so

@@ -22,6 +22,7 @@ from smds.inference.kernels.filtering import (
     filter_bins,
     filter_workspace,
 )
+from smds.inference.kernels.inputs import Course
 from smds.inference.kernels.moments import add_pattern_moments, add_rate_sums, n_terms, rate_workspace
 from smds.inference.kernels.smoothing import StateSums, blank_sums, smooth_bins, smoother_workspace
 from smds.inference.kernels.spikes import SpikeRows
@@ -53,11 +54,10 @@ class Batch:
         self.spikes = SpikeRows(
             self.counts, self.counts[:0] if data.log_gains is None else data.log_gains[bins]
         )
-        self.fields = field_rows(
-            data.field_bins[rows] - span.first, data.field_values[rows], len(self.counts)
-        )
-        self._is_first = np.zeros(len(self.counts), bool)
-        self._is_first[[0, *(start - span.first for start in span.trial_starts)]] = True
+        inputs = np.array(data.inputs_in(bins), order="C")
+        self.fields = field_rows(data.field_bins[rows] - span.first, data.field_values[rows], inputs)
+        self._course = Course(np.zeros(len(inputs), bool), inputs, np.zeros((0, 0, 0)))
+        self._course.is_first[[0, *(start - span.first for start in span.trial_starts)]] = True
         self._is_empty = np.isnan(self.counts).all(axis=1) & (self.fields.row < 0)
         self._beliefs, self._log_likelihoods = _NO_BELIEFS, blank_log_likelihoods(0, 0)
         self._forecasts = blank_forecasts(0, 0, 0, 0)
@@ -75,6 +75,15 @@ class Batch:
     @property
     def log_likelihoods(self) -> LogLikelihoods:
         return LogLikelihoods._make(array[self.own] for array in self._log_likelihoods)
+
+    @property
+    def course(self) -> Course:
+        return Course._make(array[self.own] for array in self._course)
+
+    def beliefs_before(self) -> tuple[np.ndarray, np.ndarray]:
+        """Copies of the probabilities and means in the bin before each, unless that begins a trial."""
+        before = np.arange(self.own.start, self.own.stop) - 1
+        return self._beliefs.prob[before], self._beliefs.mean[before, :, : self._beliefs.cov.shape[2]]
 
     def belief_at(self, index: int) -> Beliefs:
         """A copy of that of the first bin (0) or the last (-1), margins counted."""
@@ -100,6 +109,7 @@ class Batch:
             self._beliefs = blank_beliefs(n_bins, m, d)
         self._precisions = unwritten(n_bins, m, d, d) if quick else NO_PRECISIONS
         self._forecasts = blank_forecasts(n_bins * predicting, m, d, n_units)
+        self._course = self._course._replace(transitions=np.zeros((n_bins * system.is_recurrent, m, m)))
         cubature_operations = n_units**2 * (n_units / 6 + 4 * d) if system.update == CUBATURE else 0
         self._bins_a_call = 1 + int(
             _OPERATIONS_A_CALL / m / (6 * m * d**3 + 3 * n_units * (d + 8) ** 2 + cubature_operations)
@@ -129,19 +139,23 @@ class Batch:
     def bin_log_likelihoods(self) -> np.ndarray:
         return self.log_likelihoods.total - self._log_factorials
 
-    def smooth(self, system: System, after: Beliefs | None = None) -> StateSums:
-        """Turn filtered beliefs into smoothed ones. `after` is the smoothed belief of the last bin."""
+    def smooth(self, system: System, after: Beliefs | None = None, *, for_bias: bool = False) -> StateSums:
+        """Turn filtered beliefs into smoothed ones. `after` is the smoothed belief of the last bin.
+
+        `for_bias` asks for the sums from which a bias is learned, even if the system has none yet.
+        """
         n_bins, m, d, _ = self._beliefs.cov.shape
-        sums, work, own = blank_sums(m, d), smoother_workspace(m, d), self.own
+        n_pushes = (for_bias or system.is_pushed) * (self._course.inputs.shape[1] + 1)
+        sums, work, own = blank_sums(m, d, n_pushes), smoother_workspace(m, d), self.own
         if after:
             self._set_belief(-1, after)
-        for target, start, stop in ((blank_sums(m, d), own.stop, n_bins), (sums, own.start, own.stop)):
+        for target, start, stop in ((blank_sums(m, d, 0), own.stop, n_bins), (sums, own.start, own.stop)):
             for call in self._calls(start, stop, backward=True):
                 smooth_bins(
                     self._beliefs,
                     target,
                     system,
-                    self._is_first,
+                    self._course,
                     self._is_empty,
                     self._precisions,
                     *call,
@@ -167,29 +181,40 @@ class Batch:
     ) -> tuple[np.ndarray, ...]:
         """The three sums of `add_rate_sums`; unless `all_terms`, just the total rate."""
         (_, m, d, _), n_units = self._beliefs.cov.shape, self.counts.shape[1]
-        rates = blank(m, n_terms(d)[1] if all_terms else 1, n_units)
-        counts = blank(m, 1 + d if all_terms else 0, n_units)
-        scores, work = blank(m, 0 if burstiness is None else 2, n_units), rate_workspace(d, n_units)
+        inputs = self._course.inputs
+        rates = blank(m, n_terms(d, inputs.shape[1])[1] if all_terms else 1, n_units)
+        counts = blank(m, 1 + d + inputs.shape[1] if all_terms else 0, n_units)
+        scores, work = (
+            blank(m, 0 if burstiness is None else 2, n_units),
+            rate_workspace(d, inputs.shape[1], n_units),
+        )
         burstiness = blank(m, n_units) if burstiness is None else burstiness
         for call in self._calls(self.own.start, self.own.stop):
             add_rate_sums(
-                rates, counts, scores, coefficients, burstiness, self._beliefs, self.spikes, *call, work
+                rates,
+                counts,
+                scores,
+                coefficients,
+                burstiness,
+                self._beliefs,
+                self.spikes,
+                inputs,
+                *call,
+                work,
             )
         return rates[..., :n_units], counts[..., :n_units], scores[..., :n_units]
 
     def field_moments(self) -> tuple[np.ndarray, np.ndarray]:
-        """With z = (x, 1): Σ γ E[z zᵀ] for each (pattern, regime), and γ E[z] for each (regime, row).
+        """With z = (x, u, 1): Σ γ E[z zᵀ] for each (pattern, regime), and γ E[z] for each (regime, row).
 
         A row in a margin has no weight.
         """
         (_, m, d, _), rows = self._beliefs.cov.shape, self.fields
-        sums, regressors = blank(len(rows.masks), m, d + 1, d), np.zeros((m, len(rows.values), d + 1))
-        add_pattern_moments(sums, regressors, self.beliefs, rows.row[self.own], rows.pattern)
-        moments = np.empty((len(rows.masks), m, d + 1, d + 1))
-        moments[..., :d] = sums[..., :d]
-        moments[..., :d, d] = sums[..., d, :d]
-        for j in range(m):
-            moments[:, j, d, d] = np.bincount(rows.pattern, regressors[j, :, d], len(rows.masks))
+        size = d + rows.inputs.shape[1] + 1
+        sums, regressors = blank(len(rows.masks), m, size, size), np.zeros((m, len(rows.values), size))
+        add_pattern_moments(sums, regressors, self.beliefs, rows.row[self.own], rows)
+        moments = sums[..., :size].copy()
+        moments[..., :d, d:] = moments[..., d:, :d].mT
         return moments, regressors
 
     def release(self) -> None:
@@ -218,7 +243,7 @@ class Batch:
             hints = self.cue_odds(model.cues) + (hints if len(hints) else 0.0)
         self._log_likelihoods = blank_log_likelihoods(len(self.counts), m)
         outputs = self._beliefs, self._log_likelihoods, self._forecasts, self._precisions
-        inputs = system, self.spikes, evidence, self._is_first, hints
+        inputs = system, self.spikes, evidence, self._course, hints
         return lambda start, stop: filter_bins(*outputs, *inputs, start, stop, work)
 
     def _calls(self, start: int, stop: int, backward: bool = False) -> Iterator[tuple[int, int]]:

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from smds.checks.memory import check_memory
-from smds.checks.notices import describe
+from smds.checks.notices import describe, warn
 from smds.inference.batch import Batch, FilterModel
-from smds.inference.gate import Gate
+from smds.inference.gate import INPUT_LEEWAY, Gate
 from smds.inference.kernels.fields import FieldModel
 from smds.inference.kernels.path import likeliest_path
 from smds.inference.kernels.system import long_run_moments, pack
@@ -19,11 +19,11 @@ from smds.inference.preparation import all_in_db, predicted_fields, prepare
 from smds.inference.primitives.padding import padded_length
 from smds.inference.relay import Visit, relay
 from smds.observations.channels import Channels
-from smds.observations.checked import Observations, read_observations
-from smds.observations.matching import matched
-from smds.observations.rows import Columns, Rows, derived, mapped, peaks, summed
+from smds.observations.checked import Observations
+from smds.observations.reading import read_for
+from smds.observations.rows import ALL, Columns, Rows, derived, mapped, peaks, summed
 from smds.observations.trials import Data, Recordings
-from smds.parameters import Parameters
+from smds.parameters import Parameters, is_recurrent
 
 Outputs = dict[str, Callable[[Batch], np.ndarray]]  # each gives a row for each of the batch's own bins
 Store = Callable[[tuple[int, ...]], Any]  # makes room for an array of this shape
@@ -59,10 +59,24 @@ class Engine:
     def _long_run(self) -> np.ndarray:
         return long_run_moments(self.parameters)
 
-    def read(self, recording: Recordings | None, spikes: Data | None, fields: Data | None) -> Observations:
-        """A user's data, with the parameters' columns."""
-        p, data = self.parameters, read_observations(recording, spikes, fields)
-        return matched(data, p.n_units, p.n_features, self.channels, lenient=recording is not None)
+    def read(
+        self,
+        recording: Recordings | None,
+        spikes: Data | None,
+        fields: Data | None,
+        inputs: Data | None = None,
+        n_ahead: int = 0,
+    ) -> Observations:
+        """A user's data, with the parameters' columns. `n_ahead` further inputs may be planned."""
+        p = self.parameters
+        data = read_for(
+            (p.n_units, p.n_features, p.n_inputs), self.channels, recording, spikes, fields, inputs, n_ahead
+        )
+        sizes = np.abs(np.concatenate([data.inputs_in(ALL), *(data.planned_inputs or [])])).max(axis=0)
+        reason = f"over {INPUT_LEEWAY:g} times the model's input_scale"
+        for note in describe(sizes > INPUT_LEEWAY * p.input_scale, data.channels.input_name, reason):
+            warn(f"Do not trust the response to {note}. Check that inputs are in the units of the fit.")
+        return data
 
     def run(
         self,
@@ -84,17 +98,19 @@ class Engine:
         states: Outputs = {"latent": latent, "regime_prob": regime_prob}
         if covariances:
             states["latent_cov"] = Batch.collapsed_cov
-        before: Outputs = {"filtered_prob": regime_prob} if smooth else states
+        before: Outputs = self._for_path() if smooth else states
         if predictions:
             before |= {
-                "field_pred": lambda batch: regressors(batch.forecasts.prob, batch.forecasts.mean, p),
+                "field_pred": lambda batch: regressors(
+                    batch.forecasts.prob, batch.forecasts.mean, batch.course.inputs, p
+                ),
                 "spike_prob": lambda batch: batch.forecasts.spike_prob[:, : p.n_units].clip(0, 1),
             }
         arrays, n_fallbacks, _ = self.gather(
             prepared.data, before, states if smooth else {}, predictions, store
         )
         if smooth:
-            arrays["regime_path"] = self._path(data, arrays.pop("filtered_prob")[:])
+            arrays["regime_path"] = self._path(data, arrays)
             arrays["observed"] = observed
         if predictions:
             means = expected_fields(p, arrays["field_pred"])
@@ -104,7 +120,7 @@ class Engine:
     def regime_path(self, data: Observations) -> np.ndarray:
         """That of `run`, which takes no smoothing."""
         prepared = prepare(self.parameters, self.gated(data)[0], hindsight=True).data
-        return self._path(data, self.gather(prepared, {"prob": regime_prob}).arrays["prob"])
+        return self._path(data, self.gather(prepared, self._for_path()).arrays)
 
     def gather(
         self,
@@ -146,8 +162,14 @@ class Engine:
         notes = describe(units, data.channels.unit_name, reason)
         return data, notes + describe(features, data.channels.feature_name, reason)
 
-    def _path(self, data: Observations, filtered_prob: np.ndarray) -> np.ndarray:
-        return likeliest_path(filtered_prob, self.model.system.transition, data.is_first)
+    def _for_path(self) -> Outputs:
+        varying: Outputs = {"transitions": lambda batch: batch.course.transitions}
+        return {"filtered_prob": regime_prob} | (varying if is_recurrent(self.parameters) else {})
+
+    def _path(self, data: Observations, arrays: dict[str, Any]) -> np.ndarray:
+        """It takes the outputs `_for_path` out of `arrays`."""
+        transitions = arrays.pop("transitions", self.model.system.transition[None])
+        return likeliest_path(arrays.pop("filtered_prob")[:], transitions[:], data.is_first)
 
 
 def regime_prob(batch: Batch) -> np.ndarray:
@@ -163,15 +185,19 @@ def latent(batch: Batch) -> np.ndarray:
     return np.einsum("tj,tjd->td", regime_prob(batch), regime_latent(batch))
 
 
-def regressors(prob: np.ndarray, means: np.ndarray, p: Parameters) -> np.ndarray:
-    """P(j) (E[x | j], 1) for each regime j, side by side. Without features, there are none."""
-    weighted = np.dstack([prob[..., None] * means[..., : p.n_latents], prob])
+def regressors(prob: np.ndarray, means: np.ndarray, inputs: np.ndarray, p: Parameters) -> np.ndarray:
+    """P(j) (E[x | j], u, 1) for each regime j, side by side. Without features, there are none."""
+    weighted = np.dstack(
+        [prob[..., None] * means[..., : p.n_latents], prob[..., None] * inputs[:, None], prob]
+    )
     return weighted.reshape(len(prob), -1)[:, : None if p.n_features else 0]
 
 
 def expected_fields(p: Parameters, by_bin: Rows) -> Rows:
     """Eq. 22, from each bin's `regressors`."""
-    weights = np.dstack([p.field_weights, p.field_bias]).mT.reshape(by_bin.shape[1], p.n_features)
+    weights = np.dstack([p.field_weights, p.field_input_weights, p.field_bias]).mT.reshape(
+        by_bin.shape[1], p.n_features
+    )
 
     def compute(bins: slice, columns: Columns) -> np.ndarray:
         return by_bin[bins] @ weights[:, columns]

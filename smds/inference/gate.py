@@ -13,6 +13,7 @@ from smds.parameters import Parameters
 MAX_COUNT = 100_000
 _FIELD_DEVIATIONS = 30.0
 _LOG_RATE_DEVIATIONS = 4.0
+INPUT_LEEWAY = 10.0  # times an input's usual size
 
 
 class Gate:
@@ -21,8 +22,10 @@ class Gate:
         p, moments = parameters, long_run.mean(axis=0)
         noise = np.diagonal(p.field_cov, axis1=1, axis2=2)
         reach = _FIELD_DEVIATIONS * np.sqrt(noise + _variances(p.field_weights, moments))
+        reach = reach + np.abs(p.field_input_weights) @ (INPUT_LEEWAY * p.input_scale)
         self.lowest, self.highest = (p.field_bias - reach).min(axis=0), (p.field_bias + reach).max(axis=0)
         peak = p.spike_bias + _LOG_RATE_DEVIATIONS * np.sqrt(_variances(p.spike_weights, moments))
+        peak = peak + np.abs(p.spike_input_weights) @ p.input_scale
         peak = (
             peak + np.log(MOST_GAIN) * (p.spike_drift > 0) + 0.5 * np.log(np.maximum(p.spike_dispersion, 1))
         )

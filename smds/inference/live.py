@@ -21,6 +21,8 @@ from smds.inference.kernels.recall import (
 )
 from smds.inference.preparation import LOST, from_db, in_db
 from smds.inference.stepper import Stepper
+from smds.observations.inputs import checked_inputs
+from smds.observations.matching import check_inputs
 from smds.observations.trials import read_bin
 
 
@@ -58,7 +60,7 @@ class LiveFilter:
             field_gap=np.full(1, math.inf),
         )
         # Load the compiled code now, so that the first live bin is as quick as the others.
-        self.step(np.ones(p.n_units), from_db(p.field_bias[0], p.field_to_db))
+        self.step(np.ones(p.n_units), from_db(p.field_bias[0], p.field_to_db), np.zeros(p.n_inputs))
         self.stepper.latent_cov()
         self.reset()
 
@@ -74,9 +76,10 @@ class LiveFilter:
         self.stepper.resume(None)
         self._seen.is_first[0], self._seen.field_gap[0] = True, math.inf
 
-    def step(self, spikes: ArrayLike | None, fields: ArrayLike | None) -> None:
+    def step(self, spikes: ArrayLike | None, fields: ArrayLike | None, inputs: ArrayLike | None) -> None:
         counts = read_bin(spikes, "spikes", self._counts.shape[1], self._engine.channels.units)
         values = read_bin(fields, "fields", self._fields.shape[1], self._engine.channels.features)
+        pushes = self._read_inputs(inputs)
         notes: list[str] = []
         self._take_counts(counts, notes)
         self._seen.field_gap[0] += 1
@@ -84,10 +87,19 @@ class LiveFilter:
         self.stepper.step(
             self._counts[0],
             self._fields[0] if has_fields else None,
+            pushes,
             log_gains=self._log_gains[0] if len(self._log_gains) else None,
         )
         self._seen.is_first[0] = False
         warn_set_aside(notes)
+
+    def _read_inputs(self, inputs: ArrayLike | None) -> np.ndarray | None:
+        expected, known = self._parameters.n_inputs, self._engine.channels.inputs
+        if not expected and inputs is None:
+            return None
+        check_inputs(0 if inputs is None else int(np.size(inputs)), None, expected, known)
+        values = read_bin(inputs, "inputs", expected, known)
+        return None if values is None else checked_inputs(values)
 
     def _take_counts(self, counts: np.ndarray | None, notes: list[str]) -> None:
         p, seen, name = self._parameters, self._seen, self._engine.channels.unit_name

@@ -16,6 +16,7 @@ from smds.inference.kernels.filtering import (
     filter_bins,
     filter_workspace,
 )
+from smds.inference.kernels.inputs import Course
 from smds.inference.kernels.spikes import SpikeRows
 from smds.inference.primitives.padding import blank
 
@@ -32,6 +33,9 @@ class Stepper:
         self._system, self._field_model, self._cues = engine.model
         self._n_latents, self._n_units = d, p.n_units
         self._beliefs, self._is_first = blank_beliefs(2, m, d), np.ones(2, bool)
+        self._course = Course(
+            self._is_first, np.zeros((2, p.n_inputs)), np.zeros((2 * self._system.is_recurrent, m, m))
+        )
         self._spikes = SpikeRows(
             counts=np.zeros((2, p.n_units), np.float32),
             log_gains=np.zeros((2, p.n_units), np.float32),
@@ -45,6 +49,7 @@ class Stepper:
             values=np.zeros((1, p.n_features)),
             pattern=np.zeros(1, np.int64),
             masks=np.zeros((1, p.n_features), bool),
+            inputs=self._course.inputs[_NEW:],
         )
         self._evidence = blank_evidence(self._rows, m, d)
         self._forecasts, self._no_forecasts = (blank_forecasts(size, m, d, p.n_units) for size in (2, 0))
@@ -67,12 +72,15 @@ class Stepper:
         self,
         counts: np.ndarray | None = None,
         fields: np.ndarray | None = None,
+        inputs: np.ndarray | None = None,
         *,
         log_gains: np.ndarray | None = None,
         predicting: bool = False,
     ) -> None:
         """Take a bin of prepared data, with NaN where missing. `predicting` prepares `spike_prob`."""
         self._spikes.counts[_NEW] = np.nan if counts is None else counts
+        if inputs is not None:
+            self._course.inputs[_NEW] = inputs
         if log_gains is not None:
             self._spikes.log_gains[_NEW] = log_gains
         self._evidence.row[_NEW] = -1 if fields is None else 0
@@ -93,7 +101,7 @@ class Stepper:
             self._system,
             self._spikes,
             self._evidence,
-            self._is_first,
+            self._course,
             self._hints,
             _NEW,
             _NEW + 1,

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from smds.learning.channel_sets import arrays_of
 from smds.learning.fit_settings import FitSettings
 from smds.learning.progress import Progress
 from smds.observations.checked import Observations
@@ -26,13 +27,15 @@ _SECONDS_BETWEEN_WRITES = 5.0
 class Checkpoint:
     """The progress of every restart, in one file. Without a path, nothing is kept."""
 
-    def __init__(self, path: PathLike | None, data: Observations, settings: FitSettings) -> None:
+    def __init__(
+        self, path: PathLike | None, data: Observations, settings: FitSettings, start: Parameters | None
+    ) -> None:
         self._path = None if path is None else Path(path)
         self._lock, self._written_at = Lock(), time.monotonic()
         self.seed = settings.draw_seed()
         self.restarts: dict[int, Progress] = {}
         if self._path:
-            self._fingerprint = _fingerprint(data, settings, self.seed)
+            self._fingerprint = _fingerprint(data, settings, self.seed, start)
             if self._path.exists():
                 self._resume(self._path)
 
@@ -101,13 +104,19 @@ def _unflattened(saved: xr.Dataset, restart: int) -> Progress:
     return Progress(parameters, best, tuple(history), int(n_fallbacks), tuple(occupancy), int(n_collapses))
 
 
-def _fingerprint(data: Observations, settings: FitSettings, seed: int) -> str:
+def _fingerprint(data: Observations, settings: FitSettings, seed: int, start: Parameters | None) -> str:
     # An unseeded fit takes over the checkpoint's seed.
     relevant = asdict(settings) | {"random_state": None if settings.random_state is None else seed}
     del relevant["n_jobs"], relevant["progress"]
     digest = hashlib.sha256(f"{relevant} {data.lengths} {data.n_units} {data.n_features}".encode())
     labels = np.zeros(0) if data.labels is None else data.labels
-    for array in chain(blocks_of(data.counts), blocks_of(data.field_values), (data.field_bins, labels)):
+    others = [
+        data.field_bins,
+        labels,
+        data.inputs_in(slice(None)),
+        *(arrays_of(start).values() if start else ()),
+    ]
+    for array in chain(blocks_of(data.counts), blocks_of(data.field_values), others):
         digest.update(np.ascontiguousarray(array).data)
     package = Path(__file__).parents[1]
     for source in sorted([*package.glob("learning/**/*.py"), *package.glob("inference/**/*.py")]):

@@ -19,6 +19,9 @@ def transformed(parameters: Parameters, transforms: np.ndarray) -> Parameters:
         dynamics_cov=symmetric(transforms @ p.dynamics_cov @ transforms.mT),
         spike_weights=p.spike_weights @ inverses,
         field_weights=p.field_weights @ inverses,
+        dynamics_bias=(transforms @ p.dynamics_bias[..., None])[..., 0],
+        input_weights=transforms @ p.input_weights,
+        switch_weights=(p.switch_weights[:, None] @ inverses)[:, 0],
         initial_mean=first @ p.initial_mean,
         initial_cov=symmetric(first @ p.initial_cov @ first.T),
     )

@@ -38,3 +38,13 @@ def spectral(function: Callable[[np.ndarray], np.ndarray], matrices: np.ndarray)
 
 def whitener(matrices: np.ndarray) -> np.ndarray:
     return spectral(lambda values: np.maximum(values, 1e-6 * values[..., -1:]) ** -0.5, matrices)
+
+
+def regress_free(cross: np.ndarray, moments: np.ndarray, old: np.ndarray, is_free: np.ndarray) -> np.ndarray:
+    """The least-squares weights, where those on the regressors that are not free stay as in `old`."""
+    if is_free.all():
+        return regress(cross, moments)
+    left = cross - np.atleast_2d(old * ~is_free) @ moments
+    weights = np.broadcast_to(old, left.shape).copy()
+    weights[..., is_free] = regress(left[..., is_free], moments[..., is_free, :][..., is_free])
+    return weights

@@ -13,9 +13,10 @@ from smds.inference.engine import check_inference_memory
 from smds.inference.preparation import prepare
 from smds.inference.spans import STRETCH_BINS
 from smds.inference.team import Team, Threads, one_blas_thread
+from smds.learning.channel_sets import Arrays, arrays_of, placed, selected
 from smds.learning.checkpoints import Checkpoint
 from smds.learning.early_part import early_part, schedule
-from smds.learning.fit_settings import FitSettings
+from smds.learning.fit_settings import EXTENSION_NAMES, FitSettings
 from smds.learning.m_step.dynamics import occupancy
 from smds.learning.ordering import in_stable_order
 from smds.learning.progress import Progress
@@ -23,9 +24,11 @@ from smds.learning.progress_bar import ProgressBar
 from smds.learning.screening import Screened, screen
 from smds.learning.starts.random_start import random_start
 from smds.learning.starts.staged_start import StagedStart
+from smds.learning.starts.warm_start import warm_start
 from smds.learning.step import estimate_observations, expect, maximise
+from smds.observations.channels import Channels
 from smds.observations.checked import Observations
-from smds.parameters import Parameters
+from smds.parameters import Parameters, is_recurrent
 from smds.storage.atomic import PathLike
 from smds.storage.model_file import Fit
 
@@ -38,19 +41,27 @@ class _Run(NamedTuple):
     stages: list[Progress]
 
 
-def learn(data: Observations, settings: FitSettings, path: PathLike | None = None) -> tuple[Fit, list[str]]:
-    """The best of the restarts, in the data's units, and notes on what was set aside."""
-    return learn_refittable(data, settings, path)[:2]
+def learn(
+    data: Observations, settings: FitSettings, path: PathLike | None = None, present: Fit | None = None
+) -> tuple[Fit, list[str]]:
+    """The best of the restarts, or what follows from the `present` fit; and notes on what was set aside."""
+    return learn_refittable(data, settings, path, present)[:2]
 
 
 def learn_refittable(
-    data: Observations, settings: FitSettings, path: PathLike | None = None
+    data: Observations, settings: FitSettings, path: PathLike | None = None, present: Fit | None = None
 ) -> tuple[Fit, list[str], Callable[[np.ndarray], Parameters]]:
     """Also gives a function from a mask of bins to the parameters with channels that follow those alone."""
-    at_once = min(settings.n_init, settings.n_threads)
-    _check_size(data, settings, at_once)
-    screened = screen(data, settings)
-    checkpoint = Checkpoint(path, screened.data, settings)
+    _check_size(data, settings, min(settings.n_init, settings.n_threads))
+    recurrent = settings.recurrent or bool(present and is_recurrent(present.parameters))
+    settings = replace(settings, warm_start=present is not None, recurrent=recurrent)
+    start = warm_start(data, settings, present, lambda *own: learn(*own)[0])
+    if start:  # which is the same each time, and needs no iterations of its own
+        settings = replace(
+            settings, n_init=1, init="random", extensions=[*filter(settings.uses, EXTENSION_NAMES)]
+        )
+    at_once, screened = min(settings.n_init, settings.n_threads), screen(data, settings, start)
+    checkpoint = Checkpoint(path, screened.data, settings, start)
     stages = schedule(data, settings)
     bar = ProgressBar(stages, settings)
 
@@ -64,7 +75,9 @@ def learn_refittable(
 
         saved = [checkpoint.restarts.get(key(stage)) for stage in range(len(stages))]
         with Threads(settings.n_threads // at_once, restarts.cancelled) as threads:
-            return _restart(screened, threads, settings, [checkpoint.seed, restart], saved, bar, report)
+            return _restart(
+                screened, threads, settings, [checkpoint.seed, restart], start, saved, bar, report
+            )
 
     try:
         with bar, one_blas_thread(), Threads(at_once) as restarts:
@@ -72,11 +85,15 @@ def learn_refittable(
     except KeyboardInterrupt:
         checkpoint.write()
         raise
-    result, by_stage = max(runs, key=lambda run: run.stages[-1].log_likelihood)
+    fitted, by_stage = max(runs, key=lambda run: run.stages[-1].log_likelihood)
     checkpoint.remove()
 
     n_bins, n_collapses = np.array(by_stage[-1].occupancy), sum(stage.n_collapses for stage in by_stage)
-    if data.labels is None:
+    result = screened.restore(fitted)
+    if start:
+        result = Parameters(**_over(start, result, screened, settings))
+    if data.labels is None and not present:
+        fitted = in_stable_order(fitted, n_bins)[0]
         result, n_bins = in_stable_order(result, n_bins)
     history = (
         np.concatenate([stage.history for stage in by_stage])
@@ -89,14 +106,14 @@ def learn_refittable(
             "try narrower bins, or fewer latents or regimes)"
         )
     fit = Fit(
-        parameters=screened.restore(result),
+        parameters=result,
         history=history,
         converged=_has_converged(by_stage[0].history, settings),
         n_fallbacks=by_stage[-1].n_fallbacks,
         occupancy=n_bins / data.n_bins,
-        channels=data.channels,
+        channels=_with_names(data, present),
     )
-    return fit, notes, partial(_refitted, screened, result, settings)
+    return fit, notes, partial(_refitted, screened, fitted, settings)
 
 
 def fell_short(fit: Fit, settings: FitSettings) -> bool:
@@ -109,6 +126,7 @@ def _restart(
     threads: Threads,
     settings: FitSettings,
     seed: list[int],
+    start: Parameters | None,
     saved: list[Progress | None],
     bar: ProgressBar,
     report: Callable[[int, Progress], None],
@@ -118,7 +136,11 @@ def _restart(
     if staged:
         p, bins = staged.parameters, staged.part
     else:
-        p = replace(random_start(screened.data, settings, seed), field_trust=screened.field_trust)
+        p = (
+            screened.adopt(start)
+            if start
+            else replace(random_start(screened.data, settings, seed), field_trust=screened.field_trust)
+        )
         bins = early_part(screened.data, settings, None)
     data, done = prepare(p, screened.data).data, list[Progress]()
     for stage, (progress, (most_iterations, _)) in enumerate(
@@ -150,6 +172,30 @@ def _iterate(team: Team, progress: Progress, settings: FitSettings) -> Progress:
     parameters = maximise(team, progress.parameters, expected, settings)
     return progress.advance(
         parameters, log_likelihood, expected.n_fallbacks, tuple(occupancy(expected.states))
+    )
+
+
+def _over(start: Parameters, result: Parameters, screened: Screened, settings: FitSettings) -> Arrays:
+    """The result, with what is fixed as it was; and after a warm start, the channels that were set aside."""
+    arrays = arrays_of(result)
+    if settings.warm_start:
+        unseen = {
+            "unit": np.flatnonzero(~screened.spikes.kept),
+            "feature": np.flatnonzero(~screened.fields.kept),
+        }
+        arrays = placed(arrays, selected(arrays_of(start), unseen), unseen)
+    return arrays | {name: getattr(start, name) for name in settings.fixed}
+
+
+def _with_names(data: Observations, present: Fit | None) -> Channels:
+    """A model that goes on keeps the names that the new data do not give."""
+    if present is None:
+        return data.channels
+    p, names = present.parameters, ["regimes", "inputs", "bin_width"]
+    if (data.n_units, data.n_features) == (p.n_units, p.n_features) and not any(data.channels[:2]):
+        names += ["units", "features", "days"]
+    return data.channels._replace(
+        **{name: getattr(data.channels, name) or getattr(present.channels, name) for name in names}
     )
 
 

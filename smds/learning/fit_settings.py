@@ -8,6 +8,7 @@ from numbers import Integral
 import numpy as np
 
 from smds.checks.values import check_flag, check_whole, is_number
+from smds.parameters import ALL_DIMENSIONS
 
 CHOICES = {
     "update": ("moment", "cubature", "laplace"),
@@ -24,6 +25,7 @@ class FitSettings:
     n_regimes: int
     dwell_bins: float | None
     extensions: str | Sequence[str]
+    recurrent: bool
     update: str
     tau: float
     share_observations: bool
@@ -33,6 +35,8 @@ class FitSettings:
     max_iter: int
     tol: float
     n_init: int
+    warm_start: bool
+    fixed: Sequence[str]
     n_jobs: int
     random_state: int | np.random.Generator | None
     progress: bool
@@ -49,7 +53,7 @@ class FitSettings:
         for name, choices in CHOICES.items():
             if not isinstance(value := getattr(self, name), str) or value not in choices:
                 raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
-        for name in ("share_observations", "priors", "progress"):
+        for name in ("share_observations", "priors", "progress", "recurrent", "warm_start"):
             check_flag(name, getattr(self, name))
         if not is_number(self.tau) or not 0 < self.tau <= 1e6:
             raise ValueError(
@@ -62,6 +66,13 @@ class FitSettings:
             raise ValueError(
                 f"dwell_bins must be None or a number of bins, at least 2, not {self.dwell_bins!r}. "
                 "Divide the length of a usual visit by the width of a bin."
+            )
+        if not isinstance(self.fixed, list | tuple) or not all(
+            isinstance(name, str) and name in ALL_DIMENSIONS for name in self.fixed
+        ):
+            raise ValueError(
+                f"fixed must be a list of fields of smds.Parameters, such as ['dynamics'], "
+                f"not {self.fixed!r}. They are {', '.join(ALL_DIMENSIONS)}."
             )
         chosen = self.extensions
         is_list = isinstance(chosen, list | tuple) and all(name in EXTENSION_NAMES for name in chosen)

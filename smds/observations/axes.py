@@ -10,7 +10,17 @@ from smds.checks.notices import warn
 _NAMES = {
     "trial": ("trial", "epoch", "repeat", "repetition"),
     "time": ("time", "t", "bin", "time_bin", "sample", "frame"),
-    "channel": ("unit", "neuron", "cell", "cluster", "channel", "electrode", "feature", "behavior_dim"),
+    "channel": (
+        "unit",
+        "neuron",
+        "cell",
+        "cluster",
+        "channel",
+        "electrode",
+        "feature",
+        "behavior_dim",
+        "input",
+    ),
 }
 
 

@@ -38,6 +38,9 @@ class Observations:
     log_gains: Rows | None = None  # (bins, N) float32: what drift adds to the log rates
     uncut_lengths: list[int] | None = None  # of the trials as they were passed, before gaps in time cut them
     numbered: tuple[str, ...] = ()  # "spikes" or "fields", if a data frame with the columns 0, 1, 2 …
+    inputs: np.ndarray | None = None  # (bins, K), all finite
+    planned_inputs: list[np.ndarray] | None = None  # for each trial, those of some bins after its end
+    idle_inputs: tuple[int, ...] = ()  # those from which nothing can be learned
 
     @property
     def n_bins(self) -> int:
@@ -50,6 +53,14 @@ class Observations:
     @property
     def n_features(self) -> int:
         return self.field_values.shape[1]
+
+    @property
+    def n_inputs(self) -> int:
+        return 0 if self.inputs is None else self.inputs.shape[1]
+
+    def inputs_in(self, bins: slice | np.ndarray) -> np.ndarray:
+        """Without inputs, it has no columns."""
+        return (np.zeros((self.n_bins, 0)) if self.inputs is None else self.inputs)[bins]
 
     @property
     def is_first(self) -> np.ndarray:
@@ -97,6 +108,7 @@ class Observations:
             lengths=lengths,
             is_list=True,
             times=times,
+            inputs=None if self.inputs is None else self.inputs[bins],
             labels=None if self.labels is None else self.labels[bins],
             log_gains=None if self.log_gains is None else with_rows(self.log_gains, bins),
         )

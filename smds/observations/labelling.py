@@ -43,5 +43,10 @@ def labelled(
 
 def coordinates(channels: Channels, axes: Collection[str]) -> dict[str, list[str]]:
     """The labels along those of these axes that have any."""
-    known = {"unit": channels.units, "feature": channels.features, "regime": channels.regimes}
+    known = {
+        "unit": channels.units,
+        "feature": channels.features,
+        "regime": channels.regimes,
+        "input": channels.inputs,
+    }
     return {axis: list(names) for axis, names in known.items() if names and axis in axes}

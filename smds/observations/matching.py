@@ -26,16 +26,20 @@ def matched(
             labels = numbers(width)
         check_columns(name, width, expected, labels, fitted, data.lengths)
     given_width = data.channels.bin_width
-    if given_width and known.bin_width and not same_width(given_width, known.bin_width):
-        raise ValueError(
-            f"The recording has bins of {given_width:g} s, but the model was fitted on bins of "
-            f"{known.bin_width:g} s. Make the recording with the model's bin width."
-        )
+    check_bin_width(given_width, known.bin_width)
     missing = np.broadcast_to(np.float32(np.nan), (data.n_bins, n_units))
     counts = data.counts if data.n_units else stacked([missing], np.float32)
     values = data.field_values if data.n_features else np.zeros((0, n_features))
     channels = known._replace(bin_width=known.bin_width or given_width)
     return replace(data, counts=counts, field_values=values, channels=channels)
+
+
+def check_bin_width(given: float | None, known: float | None) -> None:
+    if given and known and not same_width(given, known):
+        raise ValueError(
+            f"The recording has bins of {given:g} s, but the model was fitted on bins of "
+            f"{known:g} s. Make the recording with the model's bin width."
+        )
 
 
 def check_columns(
@@ -64,3 +68,21 @@ def check_columns(
             f"Column {column} of {name} is {axis} {labels[column]!r}, but the model has {known[column]!r}. "
             "Give the channels that it was fitted on, in the same order, with NaN for any that is lost."
         )
+
+
+def check_inputs(
+    width: int, labels: tuple[str, ...] | None, expected: int, known: tuple[str, ...] | None
+) -> None:
+    if expected and not width:
+        named = f" ({', '.join(known)})" if known else ""
+        raise ValueError(
+            f"The model was fitted with {expected} inputs{named}, and cannot run without them. "
+            "Pass inputs=..., with zeros where there were none."
+        )
+    if width != expected and expected:
+        raise ValueError(f"inputs has {width} columns, but the model was fitted with {expected}. Give those.")
+    if width and labels and known and labels != known:
+        raise ValueError(
+            f"inputs has the columns {labels}, but the model has {known}. Give those, in that order."
+        )
+    check_columns("inputs", width, expected, None, None, [0])

@@ -16,7 +16,7 @@ from smds.observations.axes import in_order
 from smds.observations.padded import stored_rows
 from smds.observations.stamps import stamps_of
 
-CHANNEL_AXES = {"spikes": "unit", "fields": "feature", "behavior": "behavior_dim"}
+CHANNEL_AXES = {"spikes": "unit", "fields": "feature", "behavior": "behavior_dim", "inputs": "input"}
 
 
 class Shaped(Protocol):
@@ -83,7 +83,8 @@ def read_trials(given: Any, name: str) -> Trials:
     if len(widths := {array.shape[1] for array in arrays}) > 1:
         raise ValueError(
             f"The trials of {name} have different numbers of columns ({min(widths)} to {max(widths)}). "
-            f"Each must be (time, {axis}) with the same channels; transpose any that is ({axis}, time)."
+            f"Each must be (time, {axis}) with the same channels; transpose any that is ({axis}, time). "
+            "Days with different channels go in as a list of recordings."
         )
     labels, is_numbered = {_labels(item) for item in items} - {None}, any(map(_is_numbered, items))
     shared = next(iter(labels), None)

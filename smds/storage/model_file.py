@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from smds.observations.channels import Channels
-from smds.parameters import ALL_DIMENSIONS, DIMENSIONS, Parameters
+from smds.parameters import ALL_DIMENSIONS, Parameters
 
 
 class Seen(NamedTuple):
@@ -18,6 +18,14 @@ class Seen(NamedTuple):
 
 
 _SEEN_AXES = {"n_visits": "regime", "visit_bins": "regime", "spike_peak": "unit"}
+# Of each earlier format, in the order of the parameters.
+_LAST_PARAMETER = {
+    ("model", 1): "initial_cov",
+    ("decoder", 1): "initial_cov",
+    ("model", 2): "regime_trust",
+    ("decoder", 2): "regime_trust",
+    ("decoder", 3): "regime_trust",
+}
 
 
 class Fit(NamedTuple):
@@ -45,6 +53,8 @@ def to_dataset(fit: Fit) -> xr.Dataset:
             ("unit", channels.units),
             ("feature", channels.features),
             ("regime", channels.regimes),
+            ("input_dim", channels.inputs),
+            ("day", channels.days),
         )
         if names
     }
@@ -55,15 +65,24 @@ def to_dataset(fit: Fit) -> xr.Dataset:
 
 
 def from_dataset(dataset: xr.Dataset) -> Fit:
-    # Version 1 has no extensions, and leaving them out turns them off.
-    stored = DIMENSIONS if dataset.attrs["format_version"] == 1 else ALL_DIMENSIONS
+    # Leaving an extension out turns it off.
+    names, last = (
+        list(ALL_DIMENSIONS),
+        _LAST_PARAMETER.get((dataset.attrs["kind"], dataset.attrs["format_version"])),
+    )
+    stored = {name: ALL_DIMENSIONS[name] for name in names[: names.index(last) + 1 if last else None]}
     parameters = Parameters(**{name: dataset[name].transpose(*axes).values for name, axes in stored.items()})
     occupancy = dataset["occupancy"].values if "occupancy" in dataset else np.zeros(0)
     seen = Seen(**{name: dataset[name].values for name in Seen._fields if name in dataset})
     converged, n_fallbacks = bool(dataset.attrs["converged"]), int(dataset.attrs["n_fallbacks"])
     bin_width = float(dataset.attrs["bin_width"]) if "bin_width" in dataset.attrs else None
     channels = Channels(
-        labels_of(dataset, "unit"), labels_of(dataset, "feature"), bin_width, labels_of(dataset, "regime")
+        labels_of(dataset, "unit"),
+        labels_of(dataset, "feature"),
+        bin_width,
+        labels_of(dataset, "regime"),
+        labels_of(dataset, "input_dim"),
+        labels_of(dataset, "day"),
     )
     return Fit(parameters, dataset["history"].values, converged, n_fallbacks, occupancy, channels, seen)
 

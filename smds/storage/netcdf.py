@@ -20,7 +20,7 @@ from smds.storage.sampled import append_sampled, load_sampled
 Choice = dict[str, Any]  # what to keep of a dimension: a slice, positions, or None to drop it
 
 # Each kind has its own version, 1 unless it is here, so earlier releases read the unchanged kinds.
-_VERSIONS = {"model": 2, "decoder": 3, "checkpoint": 2}
+_VERSIONS = {"model": 3, "decoder": 4, "checkpoint": 3}
 
 # Locking fails on some network file systems, and the rename below makes it needless.
 os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")

@@ -91,7 +91,7 @@ def test_a_raw_file_beside_a_sorters_folder_counts_from_its_first_sample(tmp_pat
 def test_the_command_adds_a_table_to_saved_bins(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     np.savez("a.npz", spikes=COUNTS, inputs=RAMP, bin_width=0.1)
-    write_recording(read_recording("a.npz"), "a.nc")
+    write_recording(read_recording("a.npz", inputs="inputs"), "a.nc")
     (tmp_path / "a.csv").write_text("Time (ms);light;note\n100;0;a\n350;1,5;b\n900;0;c\n")
     flags = "--inputs-path a.csv --inputs-offset -0.1 --inputs-gaps hold"
     said = CliRunner().invoke(app, f"features a.nc -o b.nc {flags}", catch_exceptions=False).output
@@ -113,7 +113,7 @@ def test_the_command_adds_a_table_to_saved_bins(tmp_path, monkeypatch):
 def test_inputs_that_are_in_bins_already_stay_in_their_bins(tmp_path, clock):
     np.savez(tmp_path / "a.npz", spikes=COUNTS, inputs=RAMP, **clock)
     assert_allclose(binned(inputs_path=tmp_path / "a.npz", inputs_offset=0), [RAMP])
-    assert_allclose(binned(inputs=read_recording(tmp_path / "a.npz")["inputs"]), [RAMP])
+    assert_allclose(binned(inputs=read_recording(tmp_path / "a.npz", inputs="inputs")["inputs"]), [RAMP])
 
 
 def test_arrays_are_taken_by_name_and_nan_is_zero(tmp_path):
@@ -121,15 +121,15 @@ def test_arrays_are_taken_by_name_and_nan_is_zero(tmp_path):
         tmp_path / "a.mat", {"spikes": COUNTS, "inputs": [np.nan, *RAMP[1:]], "u": -RAMP, "bin_width": 0.1}
     )
     with pytest.warns(UserWarning, match="taken as 0 .* 1 of 10 bins"):
-        assert_array_equal(read_recording(tmp_path / "a.mat")["inputs"].T, [RAMP])
+        assert_array_equal(read_recording(tmp_path / "a.mat", inputs="inputs")["inputs"].T, [RAMP])
+    assert list(read_recording(tmp_path / "a.mat")) == ["spikes"]
     assert_array_equal(read_recording(tmp_path / "a.mat", inputs="u")["inputs"].T, [-RAMP])
 
 
 @pytest.mark.parametrize("other", [np.ones(3), "a note", np.ones((10, 2, 2)), np.array([{}], object)])
 def test_an_array_that_only_has_the_name_does_not_spoil_the_file(tmp_path, other):
     np.savez(tmp_path / "a.npz", spikes=COUNTS, inputs=other, bin_width=0.1)
-    with pytest.warns(UserWarning, match="No inputs were read"):
-        assert list(read_recording(tmp_path / "a.npz")) == ["spikes"]
+    assert list(read_recording(tmp_path / "a.npz")) == ["spikes"]
     with pytest.raises(ValueError, match="inputs"):
         read_recording(tmp_path / "a.npz", inputs="inputs")
 

@@ -7,6 +7,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from driven_reference import driven
 from extended import extended_system, log_pmf, run_filter, shape_of
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import draw, mixture, run_smoother, small_system
@@ -163,9 +164,9 @@ def test_parameters_without_extensions_have_them_off_at_any_size():
     smaller = replace(p, spike_bias=p.spike_bias[:, :2], spike_weights=p.spike_weights[:, :2])
     assert_array_equal(smaller.spike_dispersion, np.ones((2, 2)), strict=True)
     assert all((getattr(p, name) == extension.off).all() for name, extension in EXTENSIONS.items())
-    assert all(
-        (getattr(extended_system(), name) != extension.off).any() for name, extension in EXTENSIONS.items()
-    )
+    tested = extended_system(), driven(small_system())
+    for name, extension in EXTENSIONS.items():
+        assert any((getattr(each, name) != extension.off).any() for each in tested)
 
 
 def test_a_program_that_knows_no_extension_can_still_drop_units():

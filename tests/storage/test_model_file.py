@@ -49,7 +49,7 @@ def test_unusable_files_are_refused(tmp_path):
     for name, content in {"cut.nc": whole[: len(whole) // 2], "text.nc": b"hello", "newer.nc": whole}.items():
         (tmp_path / name).write_bytes(content)
     with netCDF4.Dataset(tmp_path / "newer.nc", "a") as file:
-        file.format_version = 3
+        file.format_version = 99
     xr.Dataset({"a": 1}).to_netcdf(tmp_path / "foreign.nc")
     xr.load_dataset(FORMATS / "model.nc").drop_vars("dynamics").drop_encoding().to_netcdf(
         tmp_path / "partial.nc"
@@ -101,3 +101,16 @@ def test_files_of_format_2_open_and_give_the_states_stored_with_them(tmp_path):
 def test_a_model_of_format_1_has_every_extension_off():
     p = smds.load(Path(__file__).parents[1] / "formats/v1/model.nc").parameters_
     assert all((getattr(p, name) == extension.off).all() for name, extension in EXTENSIONS.items())
+
+
+def test_a_model_of_format_3_and_a_decoder_of_format_4_give_what_was_stored_with_them():
+    folder = Path(__file__).parents[1] / "formats"
+    stored = xr.load_dataset(folder / "v4/states.nc")
+    model, decoder = smds.load(folder / "v3/model.nc"), smds.load(folder / "v4/decoder.nc")
+    day = stored[["spikes", "fields", "inputs"]]
+    assert (
+        model.days_ == ("day 0", "day 1") and model.recurrent and model.parameters_.switch_input_weights.any()
+    )
+    for name in ("latent", "regime_prob"):
+        assert_allclose(model.filter(day)[name], stored[name], atol=1e-8)
+    assert_allclose(decoder.predict(day), stored["behavior"], atol=1e-8)

@@ -181,17 +181,10 @@ def _recording(arrays: Arrays, names: Names, bin_width: float | None) -> xr.Data
 
 
 def _inputs(arrays: Arrays, name: str | None, others: dict[str, np.ndarray]) -> list[xr.DataArray]:
-    """Unless it is asked for, an array of this name may be anything, and is no reason to refuse the file."""
-    called = [path for path in arrays.names if Path(path).name.casefold() == "inputs" and path not in others]
-    try:
-        paths = choose_several("inputs", name, _data(arrays, name), called)
-        matrices = {path: _matrix(path, arrays.load(path)) for path in paths}
-        _common_length(others | matrices)
-    except DataError as error:
-        if name is not None:
-            raise
-        warnings.warn(f"No inputs were read. {error}", stacklevel=2)
-        return []
+    """Only those that are asked for, since a model that is fitted with inputs needs them ever after."""
+    paths = choose_several("inputs", name, _data(arrays, name), []) if name else []
+    matrices = {path: _matrix(path, arrays.load(path)) for path in paths}
+    _common_length(others | matrices)
     if not matrices:
         return []
     labels = [each for path in paths for each in column_labels(Path(path).name, matrices[path].shape[1])]

@@ -20,6 +20,7 @@ class FieldRows(NamedTuple):
     values: Array  # (rows, F), zero where missing
     pattern: Array  # (rows,)
     masks: Array  # (patterns, F) bool
+    inputs: Array  # (rows, K)
 
 
 class FieldEvidence(NamedTuple):
@@ -40,21 +41,24 @@ class WhitenedFields(NamedTuple):
     log_norms: Array  # each feature's part of the density's constant
     weights: Array  # C, scaled
     weights_t: Array
+    input_weights_t: Array  # scaled too
 
 
-def field_rows(bins: Array, values: Array, n_bins: int) -> FieldRows:
-    """Group `values`, the fields in the given bins with NaN where missing."""
+def field_rows(bins: Array, values: Array, inputs: Array) -> FieldRows:
+    """Group `values`, the fields in the given bins with NaN where missing. `inputs` are of all bins."""
     observed = ~np.isnan(values)
-    row = np.full(n_bins, -1)
+    row = np.full(len(inputs), -1)
     row[bins] = np.arange(len(bins))
     if observed.all():
-        return FieldRows(row, np.array(values, order="C"), np.zeros(len(bins), np.int64), observed[:1].copy())
+        return FieldRows(
+            row, np.array(values, order="C"), np.zeros(len(bins), np.int64), observed[:1].copy(), inputs[bins]
+        )
     bits = np.ascontiguousarray(np.packbits(observed, axis=1))
     _, first, pattern = np.unique(
         bits.view(f"V{bits.shape[1]}").ravel(), return_index=True, return_inverse=True
     )
     filled = np.ascontiguousarray(np.where(observed, values, 0.0))
-    return FieldRows(row, filled, pattern, np.ascontiguousarray(observed[first]))
+    return FieldRows(row, filled, pattern, np.ascontiguousarray(observed[first]), inputs[bins])
 
 
 def by_pattern(rows: FieldRows) -> Iterator[tuple[Array, Array | slice, Array]]:
@@ -100,6 +104,7 @@ class FieldModel:
             log_norms=log_norms,
             weights=padded(weights),
             weights_t=padded(weights.mT),
+            input_weights_t=np.ascontiguousarray((p.field_input_weights * scales[..., None]).mT),
         )
         self._whiteners: dict[bytes, tuple[Array, Array]] = {}
 
@@ -112,7 +117,10 @@ class FieldModel:
         for pattern, (mask, members, values) in enumerate(by_pattern(rows)):
             whitener, log_norm = self._whitener(mask)
             weights = whitener @ p.field_weights[:, mask]
-            residuals = (values - p.field_bias[:, None, mask]) @ whitener.mT
+            means = p.field_bias[:, None, mask]
+            if p.n_inputs:
+                means = means + rows.inputs[members] @ p.field_input_weights[:, mask].mT
+            residuals = (values - means) @ whitener.mT
             out.constant[members] = log_norm - 0.5 * np.einsum("jtf,jtf->tj", residuals, residuals)
             out.score[members, :, :d] = (residuals @ weights).swapaxes(0, 1)
             out.precision[pattern, :, :, :d] = weights.mT @ weights
@@ -139,6 +147,12 @@ def _whiten(out: Array, values: Array, mask: Array, bias: Array, scales: Array) 
         out[f] = mask[f] * (values[f] - bias[f]) * scales[f]
 
 
+@plain_loop
+def _subtract(out: Array, scale: float, mask: Array, values: Array) -> None:
+    for f in range(len(mask)):
+        out[f] -= mask[f] * scale * values[f]
+
+
 @kernel
 def _diagonal_evidence(out: FieldEvidence, rows: FieldRows, model: WhitenedFields, spare: Array) -> None:
     values, pattern, masks = rows.values, rows.pattern, rows.masks
@@ -157,5 +171,7 @@ def _diagonal_evidence(out: FieldEvidence, rows: FieldRows, model: WhitenedField
                 for f in range(len(mask)):
                     log_norm += mask[f] * model.log_norms[j, f]
             _whiten(line, values[r], mask, model.bias[j], model.scales[j])
+            for k in range(rows.inputs.shape[1]):
+                _subtract(line, rows.inputs[r, k], mask, model.input_weights_t[j, k])
             combine(out.score[r, j], line, model.weights[j])
             out.constant[r, j] = log_norm - 0.5 * dot(line, line)

@@ -8,6 +8,7 @@ import numpy as np
 from smds.inference.kernels.cubature import CubatureTables, add_cubature_evidence, cubature_workspace
 from smds.inference.kernels.fields import FieldEvidence
 from smds.inference.kernels.gaussians import collapse, origins, predict
+from smds.inference.kernels.inputs import Course, add_weighted, push, tilt
 from smds.inference.kernels.spike_probability import add_spike_probability
 from smds.inference.kernels.spikes import (
     SpikeRows,
@@ -290,7 +291,7 @@ def filter_bins(
     system: System,
     spikes: SpikeRows,
     fields: FieldEvidence,
-    is_first: Array,
+    course: Course,
     hints: Array,
     start: int,
     stop: int,
@@ -308,23 +309,28 @@ def filter_bins(
     for t in range(start, stop, 1 if start < stop else -1):
         spiking, fell_back = read_counts(units, spikes, t), False
         by_regime = log_likelihoods.by_regime[t]
+        transition = course.transitions[t] if system.is_recurrent else system.transition
+        if system.is_recurrent and not course.is_first[t]:
+            tilt(transition, system, beliefs.mean[t - 1], course.inputs[t])
         for j in range(len(work.prior)):
             fetch_ahead(beliefs.cov, t + 1, j)
-            if is_first[t]:
+            if course.is_first[t]:
                 work.prior[j] = system.initial_probs[j]
                 mean, cov = system.initial_mean, system.initial_cov
             else:
                 mean, cov = work.mixed_mean, work.mixed_cov
-                work.prior[j] = origins(work.mixing, beliefs.prob[t - 1], system.transition, j)
+                work.prior[j] = origins(work.mixing, beliefs.prob[t - 1], transition, j)
                 collapse(mean, cov, work.mixing, beliefs.mean[t - 1], beliefs.cov[t - 1], work.deviations)
 
             predict(
                 work.mean, work.cov, work.inverse, mean, cov, system.dynamics_t[j], system.dynamics_cov[j]
             )
+            push(work.mean, system, j, course.inputs[t])
             is_afresh = _restrain(work.mean, work.cov, system.usual_moment)
             combine(units.log_rate, work.mean, system.spike_weights_t[j])
             add_row(units.log_rate, units.log_rate, 1.0, system.spike_bias[j])
             add_row(units.log_rate, units.log_rate, 1.0, units.log_gain)
+            add_weighted(units.log_rate, course.inputs[t], system.spike_input_weights_t[j])
             if forecasting:
                 forecasts.prob[t, j] = work.prior[j]
                 copy_row(forecasts.mean[t, j], work.mean)

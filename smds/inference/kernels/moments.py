@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smds.inference.kernels.dispersion import burstiness_score, expected_bursts
+from smds.inference.kernels.fields import FieldRows
 from smds.inference.kernels.filtering import Beliefs
 from smds.inference.kernels.spikes import SpikeRows
 from smds.inference.primitives.compiler import inlined, kernel
@@ -27,22 +28,28 @@ _BLOCK = 24  # bins at a time, so that their terms stay in the first-level cache
 
 class RateWorkspace(NamedTuple):
     bins: Array
+    regressors: Array
     terms: Array
     rates: Array
     counts: Array
     weighted_counts: Array
 
 
-def n_terms(d: int) -> tuple[int, int]:
-    """How many of a bin's terms [1, μ, tril(Λ), tril(μμᵀ)] a log rate is linear in, and how many in all."""
-    triangle = d * (d + 1) // 2
-    return 1 + d + triangle, 1 + d + 2 * triangle
+def n_terms(d: int, n_inputs: int) -> tuple[int, int]:
+    """How many of a bin's terms [1, z, tril(Λ), tril(zzᵀ)] a log rate is linear in, and how many in all.
+
+    z is the state's mean μ, followed by the inputs.
+    """
+    size = d + n_inputs
+    linear = 1 + size + d * (d + 1) // 2
+    return linear, linear + size * (size + 1) // 2
 
 
-def rate_workspace(d: int, n_units: int) -> RateWorkspace:
+def rate_workspace(d: int, n_inputs: int, n_units: int) -> RateWorkspace:
     return RateWorkspace(
         bins=np.zeros(_BLOCK, np.int64),
-        terms=blank(_BLOCK, n_terms(d)[1] + LANES),
+        regressors=blank(d + n_inputs),
+        terms=blank(_BLOCK, n_terms(d, n_inputs)[1] + LANES),
         rates=blank(_BLOCK, n_units),
         counts=blank(_BLOCK, n_units),
         weighted_counts=blank(_BLOCK, n_units),
@@ -50,20 +57,24 @@ def rate_workspace(d: int, n_units: int) -> RateWorkspace:
 
 
 @inlined
-def _write_terms(out: Array, mean: Array, cov: Array, with_squares: bool) -> None:
-    # Whole vectors are stored; each piece overwrites the excess of the one before.
-    d = len(cov)
-    out[0] = 1.0
+def _write_terms(out: Array, z: Array, mean: Array, cov: Array, inputs: Array, with_squares: bool) -> None:
+    d, size = len(cov), len(cov) + len(inputs)
     for b in range(0, d, LANES):
-        store(out, 1 + b, load(mean, b))
-    at = 1 + d
+        store(z, b, load(mean, b))
+    for k in range(len(inputs)):
+        z[d + k] = inputs[k]
+    # Whole vectors are stored; each piece overwrites the excess of the one before.
+    out[0] = 1.0
+    for b in range(0, size, LANES):
+        store(out, 1 + b, load(z, b))
+    at = 1 + size
     for a in range(d):
         for b in range(0, a + 1, LANES):
             store(out, at + b, load(cov, (a, b)))
         at += a + 1
-    for a in range(d if with_squares else 0):
+    for a in range(size if with_squares else 0):
         for b in range(0, a + 1, LANES):
-            store(out, at + b, item(mean, a) * load(mean, b))
+            store(out, at + b, item(z, a) * load(z, b))
         at += a + 1
 
 
@@ -98,6 +109,7 @@ def add_rate_sums(
     burstiness: Array,
     beliefs: Beliefs,
     spikes: SpikeRows,
+    inputs: Array,
     start: int,
     stop: int,
     work: RateWorkspace,
@@ -115,7 +127,9 @@ def add_rate_sums(
             terms, rates, weighted_counts = work.terms[:size], work.rates[:size], work.weighted_counts[:size]
             for i in range(size):
                 t = work.bins[i]
-                _write_terms(terms[i], beliefs.mean[t, j], beliefs.cov[t, j], with_squares)
+                _write_terms(
+                    terms[i], work.regressors, beliefs.mean[t, j], beliefs.cov[t, j], inputs[t], with_squares
+                )
             multiply(rates, terms, coefficients[j])
             for i in range(size if len(spikes.log_gains) else 0):
                 widen(work.counts[i], spikes.log_gains[work.bins[i]])
@@ -138,17 +152,26 @@ def add_rate_sums(
 
 @kernel
 def add_pattern_moments(
-    moments: Array, regressors: Array, beliefs: Beliefs, row: Array, pattern: Array
+    moments: Array, regressors: Array, beliefs: Beliefs, row: Array, rows: FieldRows
 ) -> None:
-    """regressors[regime, row] = γ (E[x], 1), and moments[pattern, regime] += γ E[(x, 1) xᵀ]."""
-    d = beliefs.cov.shape[2]
+    """With z = (x, u, 1): regressors[regime, row] = γ E[z], and moments[pattern, regime] += γ E[z zᵀ].
+
+    Of the latter's first d rows, only the first d columns are filled.
+    """
+    d, size = beliefs.cov.shape[2], regressors.shape[2]
     for t in range(len(row)):
         if row[t] < 0:
             continue
+        inputs = rows.inputs[row[t]]
         for j in range(len(regressors)):
-            weight, mean, out = beliefs.prob[t, j], beliefs.mean[t, j], moments[pattern[row[t]], j]
-            add_moment(out[:d], weight, beliefs.cov[t, j], mean, mean)
-            for a in range(d):
-                regressors[j, row[t], a] = weight * mean[a]
-                out[d, a] += weight * mean[a]
-            regressors[j, row[t], d] = weight
+            weight, mean, out = beliefs.prob[t, j], beliefs.mean[t, j], moments[rows.pattern[row[t]], j]
+            weighted = regressors[j, row[t]]
+            for a in range(size):
+                weighted[a] = weight * (mean[a] if a < d else inputs[a - d] if a < size - 1 else 1.0)
+            if weight == 0.0:
+                continue
+            add_moment(out[:d, : len(mean)], weight, beliefs.cov[t, j], mean, mean)
+            for k in range(d, size):
+                value = inputs[k - d] if k < size - 1 else 1.0
+                for a in range(size):
+                    out[k, a] += value * weighted[a]

@@ -13,10 +13,13 @@ from smds.inference.primitives.compiler import inlined, kernel
 from smds.inference.primitives.linalg import Array
 
 
-def likeliest_path(filtered: Array, transition: Array, is_first: Array) -> Array:
-    """Each bin's regime, from the filtered probabilities (time, M)."""
+def likeliest_path(filtered: Array, transitions: Array, is_first: Array) -> Array:
+    """Each bin's regime, from the filtered probabilities (time, M).
+
+    `transitions` has a matrix for each bin, or one for all.
+    """
     path, came_from = np.empty(len(filtered), np.int64), np.zeros(filtered.shape, np.int32)
-    _viterbi(path, came_from, filtered, transition, is_first, np.empty((3, filtered.shape[1])))
+    _viterbi(path, came_from, filtered, transitions, is_first, np.empty((3, filtered.shape[1])))
     return path
 
 
@@ -33,7 +36,7 @@ def _best(log_past: Array, prob: Array) -> tuple[int, float]:
 
 @kernel
 def _viterbi(
-    path: Array, came_from: Array, filtered: Array, transition: Array, is_first: Array, work: Array
+    path: Array, came_from: Array, filtered: Array, transitions: Array, is_first: Array, work: Array
 ) -> None:
     (n_bins, m), weights = filtered.shape, work[2]
     for t in range(n_bins):
@@ -42,7 +45,7 @@ def _viterbi(
         for j in range(m):
             log_past[j] = 0.0
             if not is_first[t]:
-                origins(weights, filtered[t - 1], transition, j)
+                origins(weights, filtered[t - 1], transitions[min(t, len(transitions) - 1)], j)
                 came_from[t, j], log_past[j] = _best(earlier, weights)
         path[t] = _best(log_past, filtered[t])[0]  # which stands if the trial ends here
     for t in range(n_bins - 1, 0, -1):

@@ -11,6 +11,7 @@ import numpy as np
 
 from smds.inference.kernels.filtering import Beliefs
 from smds.inference.kernels.gaussians import collapse, origins, predict
+from smds.inference.kernels.inputs import Course, push
 from smds.inference.kernels.system import System
 from smds.inference.primitives.compiler import inlined, kernel
 from smds.inference.primitives.linalg import (
@@ -45,6 +46,9 @@ class StateSums(NamedTuple):
     first_regime: Array  # (M,), over trials
     initial_mean: Array  # (d,) of E[x₀], over trials
     initial_moment: Array  # (d, d) of E[x₀ x₀ᵀ], over trials
+    # With v = (u, 1), if the state has inputs or a bias, or is to get one. Otherwise they have no rows.
+    current_by_input: Array  # (M, K + 1, d) of v E[xₜ]ᵀ
+    previous_by_input: Array  # (M, K + 1, d) of v E[xₜ₋₁]ᵀ
 
 
 class SmootherWorkspace(NamedTuple):
@@ -65,7 +69,7 @@ class SmootherWorkspace(NamedTuple):
     cross_cov: Array
 
 
-def blank_sums(m: int, d: int) -> StateSums:
+def blank_sums(m: int, d: int, n_pushes: int) -> StateSums:
     return StateSums(
         current=blank(m, d, d),
         cross=blank(m, d, d),
@@ -74,6 +78,8 @@ def blank_sums(m: int, d: int) -> StateSums:
         first_regime=np.zeros(m),
         initial_mean=blank(d),
         initial_moment=blank(d, d),
+        current_by_input=blank(m, n_pushes, d),
+        previous_by_input=blank(m, n_pushes, d),
     )
 
 
@@ -98,8 +104,11 @@ def smoother_workspace(m: int, d: int) -> SmootherWorkspace:
 
 
 @inlined
-def _predict_anew(work: SmootherWorkspace, system: System, j: int, mean: Array, cov: Array) -> None:
+def _predict_anew(
+    work: SmootherWorkspace, system: System, j: int, mean: Array, cov: Array, inputs: Array
+) -> None:
     predict(work.mean, work.cov, work.lagged_cov, mean, cov, system.dynamics_t[j], system.dynamics_cov[j])
+    push(work.mean, system, j, inputs)
     if math.isnan(invert(work.inverse, work.cov, work.spare_rows)):
         clear(work.inverse)
 
@@ -157,10 +166,16 @@ def _drop_unlikely(prob: Array) -> None:
 
 
 @inlined
-def _add_pair(sums: StateSums, work: SmootherWorkspace, j: int, weight: float, later_mean: Array) -> None:
+def _add_pair(
+    sums: StateSums, work: SmootherWorkspace, j: int, weight: float, later_mean: Array, inputs: Array
+) -> None:
     """Add what `_look_back` found under regime j."""
     add_moment(sums.cross[j], weight, work.cross_cov, later_mean, work.pair_mean[j])
     add_moment(sums.previous[j], weight, work.pair_cov[j], work.pair_mean[j], work.pair_mean[j])
+    for k in range(sums.current_by_input.shape[1]):
+        scale = weight * inputs[k] if k < len(inputs) else weight
+        add_row(sums.current_by_input[j, k], sums.current_by_input[j, k], scale, later_mean)
+        add_row(sums.previous_by_input[j, k], sums.previous_by_input[j, k], scale, work.pair_mean[j])
 
 
 @inlined
@@ -188,7 +203,7 @@ def smooth_bins(
     beliefs: Beliefs,
     sums: StateSums,
     system: System,
-    is_first: Array,
+    course: Course,
     is_empty: Array,
     precisions: Array,
     start: int,
@@ -199,22 +214,24 @@ def smooth_bins(
 
     Given the filter's `precisions`, it takes the quick form.
     """
-    n_regimes, quick = len(work.onward), len(precisions) > 0
+    n_regimes, quick, is_first = len(work.onward), len(precisions) > 0, course.is_first
     for t in range(stop - 1, start - 1, -1):
         prob, means, covs = beliefs.prob[t], beliefs.mean[t], beliefs.cov[t]
+        transition = course.transitions[t] if system.is_recurrent else system.transition
+        inputs = course.inputs[t]
         if quick:
             _drop_unlikely(prob)
         for j in range(n_regimes):
             fetch_ahead(beliefs.cov, t - 3, j)
             if not is_first[t]:
-                origins(work.joint[j], beliefs.prob[t - 1], system.transition, j)
+                origins(work.joint[j], beliefs.prob[t - 1], transition, j)
             if prob[j] == 0.0:
                 continue
             add_moment(sums.current[j], prob[j], covs[j], means[j], means[j])
             if quick or is_first[t]:
                 mean, cov, precision = system.initial_mean, system.initial_cov, work.inverse
                 if is_first[t]:
-                    _predict_anew(work, system, j, mean, cov)
+                    _predict_anew(work, system, j, mean, cov, inputs)
                 else:
                     fetch_ahead(precisions, t - 2, j)
                     mean, cov, precision = work.mixed_mean, work.mixed_cov, precisions[t, j]
@@ -222,18 +239,19 @@ def smooth_bins(
                         mean, cov, work.joint[j], beliefs.mean[t - 1], beliefs.cov[t - 1], work.deviations
                     )
                     combine(work.mean, mean, system.dynamics_t[j])
+                    push(work.mean, system, j, inputs)
                     multiply(work.lagged_cov, system.dynamics_t[j].T, cov)
                 _look_back(work, j, mean, cov, precision, means[j], covs[j])
-                _add_pair(sums, work, j, prob[j], means[j])
+                _add_pair(sums, work, j, prob[j], means[j], inputs)
                 if is_first[t]:
                     _add_first(sums, work, j, prob[j])
 
         for i in range(0 if is_first[t] else n_regimes):
             mean, cov = beliefs.mean[t - 1, i], beliefs.cov[t - 1, i]
             for j in range(0 if quick else n_regimes):
-                _predict_anew(work, system, j, mean, cov)
+                _predict_anew(work, system, j, mean, cov, inputs)
                 _look_back(work, j, mean, cov, work.inverse, means[j], covs[j])
-                _add_pair(sums, work, j, work.joint[j, i] * prob[j], means[j])
+                _add_pair(sums, work, j, work.joint[j, i] * prob[j], means[j], inputs)
             beliefs.prob[t - 1, i] = _weigh_onward(sums.switches, work, prob, i)
             if not quick or beliefs.prob[t - 1, i] >= _UNLIKELY:
                 most = _MOST_WIDENING if is_empty[t - 1] else _MOST_WIDENING_WITH_DATA

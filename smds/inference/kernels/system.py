@@ -6,7 +6,7 @@ import numpy as np
 
 from smds.inference.kernels.dispersion import burstiness
 from smds.inference.primitives.padding import padded
-from smds.parameters import Parameters
+from smds.parameters import Parameters, is_recurrent
 
 UPDATES = ("laplace", "moment", "cubature")
 LAPLACE, MOMENT, CUBATURE = range(3)
@@ -28,6 +28,13 @@ class System(NamedTuple):
     initial_mean: np.ndarray
     initial_cov: np.ndarray
     usual_moment: np.ndarray  # each latent's long-run second moment
+    dynamics_bias: np.ndarray
+    input_weights_t: np.ndarray
+    spike_input_weights_t: np.ndarray
+    switch_weights: np.ndarray
+    switch_input_weights: np.ndarray
+    is_pushed: bool  # whether the state has inputs or a bias
+    is_recurrent: bool
     update: int
     is_dispersed: bool
     regime_trust: float
@@ -48,6 +55,13 @@ def pack(parameters: Parameters, update: str, long_run: np.ndarray) -> System:
         initial_mean=padded(p.initial_mean),
         initial_cov=padded(p.initial_cov),
         usual_moment=np.diagonal(long_run, axis1=1, axis2=2).max(axis=0),
+        dynamics_bias=padded(p.dynamics_bias),
+        input_weights_t=padded(p.input_weights.mT),
+        spike_input_weights_t=padded(p.spike_input_weights.mT),
+        switch_weights=padded(p.switch_weights),
+        switch_input_weights=p.switch_input_weights.copy(),
+        is_pushed=bool(p.n_inputs or p.dynamics_bias.any()),
+        is_recurrent=is_recurrent(p),
         update=UPDATES.index(update),
         is_dispersed=bool((p.spike_dispersion != 1).any()),
         regime_trust=float(p.regime_trust),
@@ -57,12 +71,14 @@ def pack(parameters: Parameters, update: str, long_run: np.ndarray) -> System:
 def long_run_moments(parameters: Parameters) -> np.ndarray:
     """The state's usual size, (M, d, d): each regime's stationary covariance plus the initial moments.
 
-    Dynamics that have no stationary covariance are first damped until they do.
+    Dynamics that have no stationary covariance are first damped until they do. Inputs and the bias count as
+    noise of their size.
     """
     p = parameters
     radius = np.abs(np.linalg.eigvals(p.dynamics)).max(axis=1)
     power = p.dynamics * (_MAX_RADIUS / np.maximum(radius, _MAX_RADIUS))[:, None, None]
-    cov = p.dynamics_cov
+    pushes = np.dstack([p.input_weights * p.input_scale, p.dynamics_bias])
+    cov = p.dynamics_cov + pushes @ pushes.mT
     for _ in range(13):  # each pass doubles the horizon
         cov, power = cov + power @ cov @ power.mT, power @ power
     return cov + p.initial_cov + np.outer(p.initial_mean, p.initial_mean)

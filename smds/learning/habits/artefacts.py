@@ -25,7 +25,8 @@ class Survey(NamedTuple):
     notes: list[str]
 
 
-def survey(values: Rows, n_neural: int, feature: Callable[[int], str]) -> Survey:
+def survey(values: Rows, n_neural: int, feature: Callable[[int], str], *, expects_all: bool) -> Survey:
+    """Unless it `expects_all`, a feature without samples gets no note."""
     n_features = values.shape[1]
     centre, scale, n_samples = np.zeros(n_features), np.ones(n_features), np.zeros(n_features)
     troubles: dict[str, np.ndarray] = {}
@@ -40,7 +41,9 @@ def survey(values: Rows, n_neural: int, feature: Callable[[int], str]) -> Survey
             fault = "a copy of another feature"
         seen.add(signature)
         kept[f] = not fault
-        for trouble in [fault] if fault and not is_guide else found:
+        for trouble in (
+            [fault] if fault and not is_guide and (expects_all or not was_missing.all()) else found
+        ):
             troubles.setdefault(trouble, np.zeros(n_features, bool))[f] = True
     notes = [note for trouble, affected in troubles.items() for note in describe(affected, feature, trouble)]
     return Survey(centre, scale, n_samples, kept, Runs.of(unusable), notes)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from smds.parameters import Parameters
+from smds.parameters import Parameters, is_recurrent
 
 _BURST_BINS = 20
 _LEEWAY = 5.0  # the factor by which visits may differ from the expected
@@ -12,12 +12,16 @@ _ONE_SIDED = 0.375
 def suspect_dwell(parameters: Parameters, occupancy: np.ndarray) -> float | None:
     """The mean visit in bins, if it is no longer than a burst or than the fields' noise lasts."""
     switch_rate = occupancy @ (1 - np.diag(parameters.transition))
-    return 1 / switch_rate if switch_rate * _shortest_state(parameters) > 1 else None
+    is_suspect = switch_rate * _shortest_state(parameters) > 1 and not is_recurrent(parameters)
+    return 1 / switch_rate if is_suspect else None
 
 
 def has_doubtful_regime(parameters: Parameters, regime_prob: np.ndarray, dwell: float | None) -> bool:
     """Whether a regime looks like bursts, or like one end of a drift, and `dwell` does not explain it."""
     leaving, n_bins = 1 - np.diag(parameters.transition), regime_prob.sum(axis=0)
+    if is_recurrent(parameters):  # its matrix holds only where the state is 0
+        path = regime_prob.argmax(axis=1)
+        leaving = np.bincount(path[:-1], np.diff(path) != 0, len(n_bins)) / np.maximum(n_bins, 1)
     is_brief = leaving * min(_shortest_state(parameters), (dwell or np.inf) / _LEEWAY) > 1
     # The chance that a bin of the regime comes after one of another, less a half.
     time = np.linspace(-0.5, 0.5, len(regime_prob))

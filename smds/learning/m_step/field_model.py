@@ -1,4 +1,4 @@
-"""The M-step for the field parameters (eq. 38): a regression of y on z = (x, 1), in which τ cancels."""
+"""The M-step for the field parameters (eq. 38): a regression of y on z = (x, u, 1), in which τ cancels."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from smds.inference.batch import Batch
 from smds.inference.kernels.fields import by_pattern
-from smds.learning.covariances import floored, regress
+from smds.learning.covariances import floored, regress, regress_free
 from smds.learning.m_step.dynamics import EMPTY
 from smds.parameters import Parameters
 
@@ -17,8 +17,8 @@ GUIDE_NOISE_FLOOR = 0.4  # or smooth behaviour would take over states that no ne
 class FieldSums(NamedTuple):
     """Sums over samples, weighted by the regime's probability."""
 
-    zz: np.ndarray  # (M, F, d + 1, d + 1), as each feature has its own samples; with full noise F is 1
-    yz: np.ndarray  # (M, F, d + 1)
+    zz: np.ndarray  # (M, F, z, z), as each feature has its own samples; with full noise F is 1
+    yz: np.ndarray  # (M, F, z)
     yy: np.ndarray  # (M, F), or (M, F, F) with full noise
 
     @property
@@ -42,23 +42,36 @@ def with_noise_samples(sums: FieldSums, n_samples: float, state_moment: np.ndarr
     return FieldSums(sums.zz + n_samples * zz, sums.yz, sums.yy + n_samples * yy)
 
 
-def estimate_field_model(old: Parameters, sums: FieldSums, n_guides: int) -> dict[str, np.ndarray]:
+def estimate_field_model(
+    old: Parameters, sums: FieldSums, is_free: np.ndarray, n_guides: int
+) -> dict[str, np.ndarray]:
     """`sums` has one regime if the parameters are shared."""
     n_samples = np.maximum(sums.n_samples, EMPTY)[..., None]
     used = sums.n_samples[..., None] > EMPTY
-    fitted = regress(sums.yz[..., None, :], sums.zz)[..., 0, :]
+    before = _augmented_weights(old)
+    fitted = regress_free(sums.yz[..., None, :], sums.zz, before[: len(sums.yz), :, None], is_free)[..., 0, :]
+    # At the free optimum this is 0.
+    excess = ((fitted[..., None, :] @ sums.zz)[..., 0, :] - sums.yz) * (not is_free.all())
     if sums.yy.ndim == 3:
-        cov = floored(np.where(used, (sums.yy - fitted @ sums.yz.mT) / n_samples, old.field_cov), NOISE_FLOOR)
+        cov = floored(
+            np.where(used, (sums.yy - fitted @ sums.yz.mT + excess @ fitted.mT) / n_samples, old.field_cov),
+            NOISE_FLOOR,
+        )
     else:
-        noise = (sums.yy - np.sum(fitted * sums.yz, axis=-1))[..., None] / n_samples
+        noise = (sums.yy - np.sum(fitted * (sums.yz - excess), axis=-1))[..., None] / n_samples
         old_noise = np.diagonal(old.field_cov, axis1=1, axis2=2)[..., None]
         cov = np.where(used, np.maximum(noise, NOISE_FLOOR), old_noise) * np.eye(old.n_features)
     guides = np.arange(old.n_features - n_guides, old.n_features)
     cov[:, guides, guides] += np.maximum(
         GUIDE_NOISE_FLOOR - _least_variances(cov[:, guides][:, :, guides]), 0
     )
-    weights = np.where(used, fitted, _augmented_weights(old))
-    return {"field_bias": weights[..., -1], "field_weights": weights[..., :-1], "field_cov": cov}
+    weights = np.where(used, fitted, before)
+    return {
+        "field_bias": weights[..., -1],
+        "field_weights": weights[..., : old.n_latents],
+        "field_input_weights": weights[..., old.n_latents : -1],
+        "field_cov": cov,
+    }
 
 
 def _least_variances(covs: np.ndarray) -> np.ndarray:
@@ -67,7 +80,9 @@ def _least_variances(covs: np.ndarray) -> np.ndarray:
 
 
 def _augmented_weights(parameters: Parameters) -> np.ndarray:
-    return np.concatenate([parameters.field_weights, parameters.field_bias[..., None]], axis=-1)
+    return np.concatenate(
+        [parameters.field_weights, parameters.field_input_weights, parameters.field_bias[..., None]], axis=-1
+    )
 
 
 def _diagonal_sums(batch: Batch) -> FieldSums:

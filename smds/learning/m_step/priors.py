@@ -19,14 +19,20 @@ USUAL_DWELL = 100.0  # bins, where the user expects none
 INITIAL_TRIALS = 10.0  # that begin as any bin does
 SPIKE_PRECISION = 4.0  # of a unit's weights
 FIELD_SAMPLES = 3.0  # of a feature that is noise alone
+PUSH_BINS = 1.0  # in which the inputs and the bias do nothing
+SWITCH_BINS = 2.0  # where the state and the inputs are 0, with visits of the expected length
+SWITCH_PRECISION = 0.1  # of their weights on a regime's log-odds
 
 
 def state_moment(sums: StateSums) -> np.ndarray:
     return sums.current.sum(axis=0) / occupancy(sums).sum()
 
 
-def regularised(estimate: Parameters, sums: StateSums, dwell: float | None) -> Parameters:
-    """Apply the priors on the state and the regimes to their maximum-likelihood estimate."""
+def regularised(estimate: Parameters, sums: StateSums, dwell: float | None, *, recurrent: bool) -> Parameters:
+    """Apply the priors on the state and the regimes to their maximum-likelihood estimate.
+
+    The result is in coordinates in which the state is white. Recurrent switches have had their prior.
+    """
     p = transformed(estimate, whitener(state_moment(sums)))
     d, eye = p.n_latents, np.eye(p.n_latents)
     n_bins, n_trials = occupancy(sums)[:, None, None] + 1e-9, sums.first_regime.sum()
@@ -44,7 +50,9 @@ def regularised(estimate: Parameters, sums: StateSums, dwell: float | None) -> P
         p,
         dynamics=(n_bins * p.dynamics + d * DYNAMICS_BINS * decay) / (n_bins + d * DYNAMICS_BINS),
         dynamics_cov=spectral(np.exp, log_noise),
-        transition=normalised(sums.switches + VISITS * dwell * sticky_transition(p.n_regimes, 1 - 1 / dwell)),
+        transition=p.transition
+        if recurrent
+        else normalised(sums.switches + VISITS * dwell * sticky_transition(p.n_regimes, 1 - 1 / dwell)),
         initial_probs=normalised(sums.first_regime + INITIAL_TRIALS * normalised(occupancy(sums) + 1)),
         initial_mean=share * p.initial_mean,
         initial_cov=share * spread + (1 - share) * eye,

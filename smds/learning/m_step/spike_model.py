@@ -5,7 +5,8 @@ Given β, α = log(n / Z(β)), with n = Σ γ nₜ and Z(β) = Σ γ exp(βᵀμ
     βᵀ Σ γ nₜ μₜ − n log Z(β) − ½ βᵀPβ,
 
 where the last term is the prior, if there is one. A bursty unit's bursts stand in for its spikes, as the
-missing data of EM; √φ spikes then carry the information of one.
+missing data of EM; √φ spikes then carry the information of one. Inputs count as further
+latents, without uncertainty. If α is fixed, Z takes the place of n log Z.
 
 The step is halved until it gains, for which Z takes a pass over the beliefs. A quick team has kept none. Its
 step is short instead, so that log Z follows from its own second-order expansion.
@@ -22,7 +23,7 @@ from smds.inference.kernels.dispersion import burstiness
 from smds.inference.kernels.moments import n_terms
 from smds.inference.primitives.padding import padded
 from smds.inference.team import Team
-from smds.learning.covariances import regress
+from smds.learning.covariances import regress_free
 from smds.parameters import LEAST_DISPERSION, MOST_DISPERSION, Parameters
 
 _FEWEST_SPIKES = 0.01  # a regime in which a unit is silent must not make a spike impossible
@@ -55,34 +56,34 @@ class RateSums(NamedTuple):
 
 
 def spike_summer(p: Parameters, dispersed: bool) -> Callable[[Batch], SpikeSums]:
-    coefficients = _coefficients(p.spike_bias, p.spike_weights)
+    coefficients = _coefficients(p.spike_bias, _all_weights(p), p.n_latents)
     bursty = padded(burstiness(p.spike_dispersion)) if dispersed else None
     return lambda batch: SpikeSums(*batch.rate_sums(coefficients, True, bursty))
 
 
-def rate_sums(sums: SpikeSums, shared: bool) -> RateSums:
+def rate_sums(sums: SpikeSums, d: int, shared: bool) -> RateSums:
     rates, counts, scores = (_pooled(part, shared).mT for part in sums)
-    d = counts.shape[-1] - 1
+    size = counts.shape[-1] - 1
     means = rates / np.maximum(rates[..., :1], 1e-290)
-    mean, linear = means[..., 1 : 1 + d], n_terms(d)[0]
-    spread = _unpacked(means[..., linear:], d) - mean[..., :, None] * mean[..., None, :]
+    mean, linear = means[..., 1 : 1 + size], n_terms(d, size - d)[0]
+    spread = _unpacked(means[..., linear:], size) - mean[..., :, None] * mean[..., None, :]
     return RateSums(
         total_rate=rates[..., 0],
         n_spikes=counts[..., 0],
         spike_states=counts[..., 1:],
         mean=mean,
         spread=spread,
-        uncertainty=_unpacked(means[..., 1 + d : linear], d),
+        uncertainty=np.pad(_unpacked(means[..., 1 + size : linear], d), [(0, 0)] * 2 + [(0, size - d)] * 2),
         scores=scores,
     )
 
 
 def estimate_spike_model(
-    team: Team, old: Parameters, sums: RateSums, prior_precision: np.ndarray
+    team: Team, old: Parameters, sums: RateSums, prior_precision: np.ndarray, is_free: np.ndarray
 ) -> dict[str, np.ndarray]:
-    """`sums` has one regime if the parameters are shared."""
-    n_sets = len(sums.n_spikes)
-    bias, weights = old.spike_bias[:n_sets], old.spike_weights[:n_sets]
+    """`sums` has one regime if the parameters are shared. `is_free` is of β, then α."""
+    n_sets, has_bias = len(sums.n_spikes), is_free[-1]
+    bias, weights = old.spike_bias[:n_sets], _all_weights(old)[:n_sets]
     dispersion = old.spike_dispersion[:n_sets, :, None, None]
     prior_precision = np.sqrt(dispersion) * prior_precision
     # The paper's methods have no prior, and estimate a unit from however little of it a regime has seen.
@@ -94,37 +95,39 @@ def estimate_spike_model(
 
     def objective(candidate: np.ndarray, total_rate: np.ndarray) -> np.ndarray:
         penalty = 0.5 * np.sum(candidate * _apply(prior_precision, candidate), axis=-1)
-        return (
-            np.sum(candidate * spike_states, axis=-1)
-            - n_spikes * np.log(np.maximum(total_rate, 1e-290))
-            - penalty
-        )
+        cost = n_spikes * np.log(np.maximum(total_rate, 1e-290)) if has_bias else total_rate
+        return np.sum(candidate * spike_states, axis=-1) - cost - penalty
 
     slope, bend = sums.mean + _apply(sums.uncertainty, weights), sums.spread + sums.uncertainty  # of log Z
-    gradient = spike_states - n_spikes[..., None] * slope - _apply(prior_precision, weights)
+    n_expected = n_spikes if has_bias else sums.total_rate
+    gradient = spike_states - n_expected[..., None] * slope - _apply(prior_precision, weights)
     # This leaves out how Λₜβ varies between bins, which changes the path but not the optimum.
-    curvature = n_spikes[..., None, None] * bend + prior_precision
-    step = regress(gradient[..., None, :] * seen[..., None, None], curvature)[..., 0, :]
+    moments = bend if has_bias else bend + slope[..., None] * slope[..., None, :]
+    curvature = n_expected[..., None, None] * moments + prior_precision
+    step = regress_free(
+        gradient[..., None, :] * seen[..., None, None], curvature, np.zeros(len(is_free) - 1), is_free[:-1]
+    )[..., 0, :]
 
     if team.is_quick:
-        step, log_growth = _within_reach(step, slope, bend)
+        step, log_growth = _within_reach(step, slope, moments)
         weights, total_rate = weights + step, sums.total_rate * np.exp(log_growth)
     else:
-        total_rate_at = partial(_total_rate, team, old.n_regimes, bias)
+        total_rate_at = partial(_total_rate, team, old, bias)
         weights, total_rate = _halved(
             weights, step, sums.total_rate, seen, objective, total_rate_at, 1e-10 * n_spikes
         )
     bias = bias + np.log(n_spikes / np.where(seen, total_rate, n_spikes))
     return {
         "spike_bias": np.broadcast_to(bias, old.spike_bias.shape),
-        "spike_weights": np.broadcast_to(weights, old.spike_weights.shape),
+        "spike_weights": np.broadcast_to(weights[..., : old.n_latents], old.spike_weights.shape),
+        "spike_input_weights": np.broadcast_to(weights[..., old.n_latents :], old.spike_input_weights.shape),
     }
 
 
 def estimate_dispersion(old: Parameters, sums: RateSums) -> dict[str, np.ndarray]:
     """A scoring step on each burstiness, drawn to 0 by its uncertainty, so that Poisson units stay so."""
     n_sets = len(sums.n_spikes)
-    weights, bursty = old.spike_weights[:n_sets], burstiness(old.spike_dispersion[:n_sets])
+    weights, bursty = _all_weights(old)[:n_sets], burstiness(old.spike_dispersion[:n_sets])
     # The score was taken at the expected rate, which has already moved toward each count.
     log_rate_variance = np.minimum(np.sum(weights * _apply(sums.uncertainty, weights), axis=-1), 1.0)
     score = (
@@ -175,15 +178,19 @@ def _halved(
     return weights, total_rate
 
 
-def _total_rate(team: Team, n_regimes: int, bias: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    repeats = n_regimes // len(bias)
-    coefficients = _coefficients(bias.repeat(repeats, axis=0), weights.repeat(repeats, axis=0))
+def _total_rate(team: Team, p: Parameters, bias: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    repeats = p.n_regimes // len(bias)
+    coefficients = _coefficients(bias.repeat(repeats, axis=0), weights.repeat(repeats, axis=0), p.n_latents)
     return _pooled(team.sum(lambda batch: batch.rate_sums(coefficients, False)[0]), repeats > 1)[:, 0]
 
 
-def _coefficients(bias: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _all_weights(p: Parameters) -> np.ndarray:
+    return np.dstack([p.spike_weights, p.spike_input_weights])
+
+
+def _coefficients(bias: np.ndarray, weights: np.ndarray, d: int) -> np.ndarray:
     """α + βᵀμ + ½ βᵀΛβ as a linear function of [1, μ, tril(Λ)]."""
-    rows, columns = np.tril_indices(weights.shape[-1])
+    rows, columns = np.tril_indices(d)
     products = weights[..., rows] * weights[..., columns] * np.where(rows == columns, 0.5, 1.0)
     return padded(np.concatenate([bias[..., None], weights, products], axis=-1).mT)
 

@@ -63,6 +63,11 @@ class Blocks:
             lambda sums, n: np.column_stack([standardise(sums, n) @ directions, n[:, :n_neural].any(axis=1)]),
         )
         factors, is_observed = found[:, :-1] - running_mean(found[:, :-1], _DRIFT_BLOCKS), found[:, -1] > 0
+        if data.inputs is not None:  # what they explain is no regime
+            pushes = block_means(data.inputs, width)
+            pushes = np.hstack([pushes, np.pad(pushes, ((1, 0), (0, 0)))[:-1]])
+            pushes = (pushes - running_mean(pushes, _DRIFT_BLOCKS)) / (np.abs(pushes).max(axis=0) + 1e-300)
+            factors = factors - pushes @ np.linalg.lstsq(pushes, factors, rcond=1e-6)[0]
         blocks = cls(
             width, factors / (factors[:, 0].std() + 1e-12), is_observed, np.zeros((len(found), n_regimes))
         )

@@ -38,6 +38,7 @@ class Pilot:
         self._settings = replace(
             settings,
             n_latents=_LATENTS,
+            recurrent=False,
             update="moment",
             field_noise="diagonal",
             priors=True,

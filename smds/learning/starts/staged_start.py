@@ -13,7 +13,7 @@ from smds.learning.screening import Screened
 from smds.learning.starts.alignment import aligned
 from smds.learning.starts.audition import best_guess
 from smds.learning.starts.factors import factor_start
-from smds.learning.starts.weighing import at_time_scale, regime_evidence, weighed
+from smds.learning.starts.weighing import at_time_scale, regime_evidence, usual_transition, weighed
 from smds.learning.starts.windows import best_windows
 from smds.parameters import Parameters
 
@@ -34,6 +34,7 @@ class StagedStart:
         self.parameters = replace(
             factor_start(part, best_windows(part), guess.only(self.part) if guess else None, settings, seed),
             field_trust=screened.field_trust,
+            input_scale=np.abs(data.inputs_in(slice(None))).max(axis=0),
         )
         self._hints = None if guess is None else guess.holds() if guess.is_held else guess.leanings()
         if settings.uses("drift"):
@@ -62,7 +63,9 @@ class StagedStart:
         if guess and guess.is_held:
             return weighed(team, self._engine(p), guess, with_cues=self._settings.seeks_levels)
         if guess and dwell:
-            trust = at_time_scale(regime_evidence(team, self._engine(p)), p.transition, team.data, dwell)[1]
+            trust = at_time_scale(
+                regime_evidence(team, self._engine(p)), usual_transition(p, guess), team.data, dwell
+            )[1]
             return replace(p, regime_trust=np.array(trust))
         return p
 

@@ -18,7 +18,7 @@ from smds.learning.chains import sticky_transition
 from smds.learning.starts.guesses import PARTS_OF_A_VISIT, Guess, part_of_a_visit
 from smds.learning.starts.windows import Sample, block_means, centred_means, usual_samples
 from smds.observations.checked import Observations
-from smds.parameters import Parameters
+from smds.parameters import Parameters, is_recurrent
 
 _STEP = 2**0.5  # the factor between the weights that are tried
 _TRUST_STEPS, _CUE_STEPS = range(-20, 1), range(-16, 5)  # its powers
@@ -43,12 +43,17 @@ def weighed(team: Team, engine: Engine, guess: Guess, *, with_cues: bool) -> Par
             regime_evidence(team, replace(engine, parameters=with_steps())),
             cued,
             holds,
-            p.transition,
+            usual_transition(p, guess),
             is_first,
             steps,
             team.threads,
         )
     return with_steps()
+
+
+def usual_transition(p: Parameters, guess: Guess) -> np.ndarray:
+    """A recurrent model's matrix holds only where the state is 0, so the guess's dwell stands in."""
+    return sticky_transition(p.n_regimes, 1 - 1 / max(guess.dwell, 2)) if is_recurrent(p) else p.transition
 
 
 def level_cues(data: Observations, guess: Guess) -> np.ndarray:
