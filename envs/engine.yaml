@@ -7,6 +7,7 @@ dependencies:
   - numba =0.68.1
   - numpy =2.4.6
   - pandas =3.1.2
+  - pyyaml =6.0.5
   - scipy =1.17.1
   - threadpoolctl =3.8.0
   - tqdm =4.70.2

@@ -9,6 +9,7 @@ dependencies:
   - numpy =2.4.6
   - pandas =3.1.2
   - plotly =7.2.0
+  - pyyaml =6.0.5
   - scipy =1.17.1
   - threadpoolctl =3.8.0
   - tqdm =4.70.2

@@ -11,7 +11,7 @@ from smds.evaluation.names import seed_from
 
 EXAMPLE = "synthetic-regimes"
 # As few as will show each part of the report, to keep the default run short.
-_EXAMPLE_MODEL, _EXAMPLE_REFITS = {"n_latents": 2}, {"n_seeds": 1, "n_draws": 1}
+_EXAMPLE_MODEL, _EXAMPLE_REFITS = {"n_latents": 2}, {"n_seeds": 0, "n_draws": 1}
 
 
 class RegimeJob(NamedTuple):
