@@ -95,7 +95,10 @@ class _Rows:
         self._scale = np.empty(len(spread))
         for columns in self.sources.values():  # one scale for each, so that what barely moves stays small
             self._scale[columns] = np.sqrt(np.mean(spread[columns] ** 2)) or np.inf
-        self._inputs, self._unseen = ((each - self._centre) / self._scale for each in (inputs, unseen_inputs))
+        for each in (inputs, unseen_inputs):  # in place, as they can take hundreds of megabytes
+            each -= self._centre
+            each /= self._scale
+        self._inputs, self._unseen = inputs, unseen_inputs
         self._design, self.targets = design, standardised(behavior[bins])
         self._level, self._spread = centre_and_spread(behavior[bins])
 

@@ -200,9 +200,10 @@ def _with_names(data: Observations, present: Fit | None) -> Channels:
 
 
 def _refitted(screened: Screened, p: Parameters, settings: FitSettings, bins: np.ndarray) -> Parameters:
-    """The dynamics stay, and so do the state's coordinates."""
+    """The dynamics stay, and so do the state's coordinates. Of a long recording, a part serves."""
     with one_blas_thread(), Threads(settings.n_threads) as threads:
-        team = Team(prepare(p, screened.data).data.only(bins), threads, quick=settings.priors)
+        data = prepare(p, screened.data).data.only(bins)
+        team = Team(data.only(early_part(data, settings, None)), threads, quick=settings.priors)
         team.set_hints(None)
         for _ in range(_REFIT_ITERATIONS):
             new = estimate_observations(team, p, expect(team, p, settings), settings)
