@@ -110,6 +110,8 @@ def outcome(seed: int) -> str:
     except ValueError as error:
         if "nothing to learn" in str(error):
             return "refused: no channel varies"
+        if "cannot go on from" in str(error):
+            return "refused: a warm start on fields far out of range"
         raise
     assert np.isfinite(model.history_).all(), "history"
     for data in (train, test):

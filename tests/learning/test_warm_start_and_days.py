@@ -99,6 +99,12 @@ def test_wrong_settings_are_refused_and_leave_the_model_as_it_was(first_day):
         assert model.parameters_ == first_day.parameters_
 
 
+def test_a_warm_start_on_fields_in_other_units_is_refused():
+    data, model = draw(small_system(), 200), SMDS.from_parameters(small_system(), warm_start=True)
+    with pytest.raises(ValueError, match=r"feature 2 \(far outside.*units of the first fit"):
+        model.fit(**data | {"fields": data["fields"] * [1, 1, 1e3, 1]})
+
+
 def test_days_without_a_unit_in_common_share_their_regimes(tmp_path):
     model = SMDS(2, max_iter=25, progress=False).fit(list(DAYS[:2]))
     assert (model.days_, model.parameters_.n_units) == (("day 0", "day 1"), 37)

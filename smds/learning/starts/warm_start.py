@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smds.checks.notices import warn
+from smds.checks.notices import describe, warn
 from smds.inference.engine import Engine
 from smds.inference.held_out import predictive_log_likelihoods
+from smds.inference.preparation import all_in_db
 from smds.learning.channel_sets import Arrays, Places, arrays_of, is_of_channels, placed, selected
 from smds.learning.fit_settings import FitSettings
 from smds.learning.screening import NothingToLearnError
@@ -21,12 +22,13 @@ from smds.learning.starts.random_start import mean_counts
 from smds.observations.channels import Channels
 from smds.observations.checked import Observations
 from smds.observations.matching import check_bin_width, check_inputs
-from smds.observations.rows import row_slices, with_columns
+from smds.observations.rows import row_slices, summed, with_columns
 from smds.parameters import ALL_DIMENSIONS, EXTENSIONS, Parameters
 from smds.storage.model_file import Fit
 
 _DAY_ITERATIONS = 25
 _PROBE_BINS, _CLEARLY_WORSE = 10_000, 0.005  # the latter as a share of the log-likelihood
+_MOST_WILD = 0.1  # of a feature's samples
 _WEIGHTS = ("spike_weights", "field_weights")
 _BEGIN_AT_ZERO = (
     "dynamics_bias",
@@ -98,7 +100,10 @@ def warm_start(
         arrays = placed(arrays, selected(part, within), _places(day.channels & (sources < 0), data))
     if present is None:  # with more, the likelihood would overrule the cues of the wariest day
         arrays["regime_trust"] = np.min([fit.parameters.regime_trust for _, fit in own_fits])
-    return Parameters(**arrays)
+    start = Parameters(**arrays)
+    if present:
+        _check_range(start, data, settings, sources[data.n_units :] >= 0)
+    return start
 
 
 def days_of(data: Observations) -> list[Day]:
@@ -145,6 +150,21 @@ def _check_present(data: Observations, settings: FitSettings, present: Fit | Non
         )
     if p.n_inputs or "input_scale" in settings.fixed:
         check_inputs(data.n_inputs, data.channels.inputs, p.n_inputs, present.channels.inputs)
+
+
+def _check_range(p: Parameters, data: Observations, settings: FitSettings, is_known: np.ndarray) -> None:
+    """EM would follow such values with the state, and ruin the parameters."""
+    values, gate = all_in_db(data.field_values, p.field_to_db), Engine(p, settings.update, settings.tau).gate
+    n_wild = summed(values, lambda block: gate.wild_fields(block) & np.isfinite(block))
+    if notes := describe(
+        is_known & (n_wild > _MOST_WILD * summed(values, np.isfinite)),
+        data.channels.feature_name,
+        "far outside the model's range",
+    ):
+        raise ValueError(
+            f"The fit cannot go on from the present model with {notes[0]}. Give them in the units of the "
+            "first fit, or set warm_start=False."
+        )
 
 
 def _sources(data: Observations, settings: FitSettings, present: Fit | None) -> np.ndarray:
