@@ -11,14 +11,18 @@ import subprocess
 import sys
 import time
 import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 from regime_scores import balanced_accuracy, completed, relabelled
 
 from smds import SMDS, Parameters
 from smds.analysis.sampling import sample_channels, sample_states
+from smds.inference.team import Threads
 from smds.paper.simulator import random_system
 
 HOUR, HELD_OUT, FIELD_EVERY, BLOCK = 360_000, 20_000, 5, 2000
@@ -73,6 +77,25 @@ def peak_gib() -> float:
     return int(re.findall(r"VmHWM:\s+(\d+)", Path("/proc/self/status").read_text())[0]) / 2**20
 
 
+@contextmanager
+def timing_batches() -> Iterator[list[float]]:
+    """On one thread: the seconds of all work that further threads would share."""
+    seconds: list[float] = []
+    plain = Threads.map
+
+    def timed(self: Threads, function: Callable, items: Iterable) -> Iterator:
+        def one(item: object) -> object:
+            started, result = time.perf_counter(), function(item)
+            seconds.append(time.perf_counter() - started)
+            return result
+
+        items = list(items)
+        return plain(self, one if len(items) > 1 else function, items)
+
+    with patch.object(Threads, "map", timed):
+        yield seconds
+
+
 def measure(case: Case) -> dict[str, float]:
     system = random_system(**case.size, random_state=0)
     SMDS(2, max_iter=1, progress=False).fit(**draw(system, BLOCK, 1)[0])  # loads the kernels
@@ -80,10 +103,12 @@ def measure(case: Case) -> dict[str, float]:
     model = SMDS(system.n_latents, system.n_regimes, n_jobs=case.n_jobs, progress=False)
     Path("/proc/self/clear_refs").write_text("5")  # forgets the peak of drawing the data
     started, cpu = time.perf_counter(), time.process_time()
-    model.fit(**data)
+    with timing_batches() as shared:
+        model.fit(**data)
     costs = {
         "seconds": time.perf_counter() - started,
         "cpu_seconds": time.process_time() - cpu,
+        "serial_share": 1 - sum(shared) / (time.perf_counter() - started) if case.n_jobs == 1 else np.nan,
         "n_iter": model.n_iter_,
         "peak_gib": peak_gib(),
         "data_gib": sum(array.nbytes for array in data.values()) / 2**30,

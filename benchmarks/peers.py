@@ -1,5 +1,7 @@
 """Timings of other libraries on the same data, in float64, compiled and warmed up."""
 
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -14,7 +16,7 @@ from smds import Parameters
 jax.config.update("jax_enable_x64", True)
 
 
-def dynamax_em_iteration(system: Parameters, fields: np.ndarray) -> float:
+def dynamax_em_timer(system: Parameters, fields: np.ndarray) -> Callable[[], float]:
     model = LinearGaussianSSM(system.n_latents, system.n_features)
     parameters, properties = model.initialize(jax.random.PRNGKey(0))
     state = model.initialize_m_step_state(parameters, properties)
@@ -26,7 +28,7 @@ def dynamax_em_iteration(system: Parameters, fields: np.ndarray) -> float:
 
     emissions = jnp.asarray(fields)[None]
     assert np.isfinite(iterate(parameters, emissions)[1]).all()
-    return best_of(lambda: jax.block_until_ready(iterate(parameters, emissions)))
+    return lambda: best_of(lambda: jax.block_until_ready(iterate(parameters, emissions)))
 
 
 def dynamax_poisson_filter(system: Parameters, spikes: np.ndarray) -> float:

@@ -8,12 +8,12 @@ from matplotlib.figure import Figure
 from timing import em_iteration, problem
 
 SIZES = {
-    "n_bins": ("Bins", (1000, 10_000, 100_000)),
+    "n_bins": ("Bins", (1000, 10_000, 80_000)),
     "n_units": ("Units", (10, 30, 100, 300)),
     "n_latents": ("Latents", (2, 5, 10, 20)),
-    "n_regimes": ("Regimes", (1, 2, 4)),
+    "n_regimes": ("Regimes", (1, 2, 4, 8)),
 }
-_SLOW = {("n_bins", 100_000), ("n_units", 100), ("n_units", 300)}
+_SLOW = {("n_bins", 80_000), ("n_regimes", 8), ("n_units", 100), ("n_units", 300)}
 
 
 def measure() -> pd.DataFrame:

@@ -6,12 +6,15 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
+from unittest.mock import patch
 
 import numpy as np
 
 from smds import SMDS, Decoder, Parameters
 from smds.analysis.sampling import sample
 from smds.decoder import OWN_MODEL, OWN_SIZES
+from smds.learning import early_part
 from smds.paper.simulator import random_system
 from smds.stream import DecoderStream, Stream
 
@@ -23,15 +26,6 @@ rng = np.random.default_rng(0)
 data = {"spikes": rng.poisson(0.3, (300, 7)), "fields": rng.normal(size=(300, 5))}
 model = smds.SMDS(3, max_iter=2, tol=0, progress=False).fit(**data)
 model.filter(**data), model.stream()
-"""
-ONE_HOUR = """
-import resource, numpy as np, smds
-from smds.analysis.sampling import sample
-from smds.paper.simulator import random_system
-piece = sample(random_system(2, 10, 96, 30, random_state=0), 36_000, 5, 0)
-data = {name: np.tile(piece[name].values, (10, 1)) for name in ("spikes", "fields")}
-smds.SMDS(max_iter=9, tol=0, progress=False).fit(**data)  # the ninth iteration aligns the regimes
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20)
 """
 
 
@@ -67,9 +61,15 @@ def em_iteration(
 
 
 def two_thread_speedup() -> float:
-    system, data = problem(n_bins=20_000)
-    trials = {name: np.split(values, 40) for name, values in data.items()}
-    return em_iteration(system, trials, n_jobs=1) / em_iteration(system, trials, n_jobs=2)
+    """Of an iteration on one trial of 100,000 bins. All are used, as in the last iterations of a longer recording."""
+    system, data = problem(n_bins=100_000)
+    with patch.object(early_part, "PART_BINS", 100_000):
+        return median_ratio(*(partial(em_iteration, system, data, 3, 1, n_jobs=n) for n in (1, 2)))
+
+
+def median_ratio(first: Callable[[], float], second: Callable[[], float], n_pairs: int = 5) -> float:
+    """The two are timed in turns, so that a change in the machine's pace meets both."""
+    return float(np.median([first() / second() for _ in range(n_pairs)]))
 
 
 def stream_step() -> float:
@@ -104,7 +104,3 @@ def start_up() -> tuple[float, float]:
             best_of(lambda: subprocess.run(command, env=environment, check=True), n) for n in (1, 3)
         )
     return cold, warm
-
-
-def one_hour_gib() -> float:
-    return float(subprocess.check_output([sys.executable, "-c", ONE_HOUR]))
