@@ -61,7 +61,7 @@ def em_iteration(
 
 
 def two_thread_speedup() -> float:
-    """Of an iteration on one trial of 100,000 bins. All are used, as in the last iterations of a longer recording."""
+    """Of an iteration over all 100,000 bins of one trial."""
     system, data = problem(n_bins=100_000)
     with patch.object(early_part, "PART_BINS", 100_000):
         return median_ratio(*(partial(em_iteration, system, data, 3, 1, n_jobs=n) for n in (1, 2)))

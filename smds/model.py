@@ -26,6 +26,7 @@ from smds.learning.em import fell_short, learn
 from smds.learning.estimator import check_setting_names, estimator_tags
 from smds.learning.fit_settings import FitSettings
 from smds.learning.habits.doubtful_regimes import suspect_dwell
+from smds.learning.starts.present import completed
 from smds.observations.channels import Channels
 from smds.observations.checked import Observations
 from smds.observations.days import as_first_day
@@ -257,8 +258,11 @@ class SMDS:
         """
         settings, present = settings_of(self), _to_go_on_from(self, recording)
         data = read_training(recording, spikes, fields, inputs, present.channels if present else Channels())
-        fit, notes = learn(with_labels(data, regimes, settings.n_regimes), settings, checkpoint, present)
-        earlier = present.seen if present and fit.channels.days else Seen()
+        data = with_labels(data, regimes, settings.n_regimes)
+        data = completed(data, present) if present else data
+        fit, notes = learn(data, settings, checkpoint, present)
+        keeps_units = present and (fit.channels.days or present.parameters.n_units == data.n_units)
+        earlier = present.seen if present and keeps_units else Seen()
         note_seen(self._adopt(fit), data, earlier.spike_peak)
         warn_set_aside(notes)
         is_unguided = settings.uses("levels") and regimes is None and settings.dwell_bins is None

@@ -13,7 +13,6 @@ from smds.inference.engine import check_inference_memory
 from smds.inference.preparation import prepare
 from smds.inference.spans import STRETCH_BINS
 from smds.inference.team import Team, Threads, one_blas_thread
-from smds.learning.channel_sets import Arrays, arrays_of, placed, selected
 from smds.learning.checkpoints import Checkpoint
 from smds.learning.early_part import early_part, schedule
 from smds.learning.fit_settings import EXTENSION_NAMES, FitSettings
@@ -24,9 +23,8 @@ from smds.learning.progress_bar import ProgressBar
 from smds.learning.screening import Screened, screen
 from smds.learning.starts.random_start import random_start
 from smds.learning.starts.staged_start import StagedStart
-from smds.learning.starts.warm_start import warm_start
+from smds.learning.starts.warm_start import warm_start, with_kept
 from smds.learning.step import estimate_observations, expect, maximise
-from smds.observations.channels import Channels
 from smds.observations.checked import Observations
 from smds.parameters import Parameters, is_recurrent
 from smds.storage.atomic import PathLike
@@ -91,7 +89,7 @@ def learn_refittable(
     n_bins, n_collapses = np.array(by_stage[-1].occupancy), sum(stage.n_collapses for stage in by_stage)
     result = screened.restore(fitted)
     if start:
-        result = Parameters(**_over(start, result, screened, settings))
+        result = with_kept(start, result, screened, settings)
     if data.labels is None and not present:
         fitted = in_stable_order(fitted, n_bins)[0]
         result, n_bins = in_stable_order(result, n_bins)
@@ -111,7 +109,7 @@ def learn_refittable(
         converged=_has_converged(by_stage[0].history, settings),
         n_fallbacks=by_stage[-1].n_fallbacks,
         occupancy=n_bins / data.n_bins,
-        channels=_with_names(data, present),
+        channels=data.channels,
     )
     return fit, notes, partial(_refitted, screened, fitted, settings)
 
@@ -172,30 +170,6 @@ def _iterate(team: Team, progress: Progress, settings: FitSettings) -> Progress:
     parameters = maximise(team, progress.parameters, expected, settings)
     return progress.advance(
         parameters, log_likelihood, expected.n_fallbacks, tuple(occupancy(expected.states))
-    )
-
-
-def _over(start: Parameters, result: Parameters, screened: Screened, settings: FitSettings) -> Arrays:
-    """The result, with what is fixed as it was; and after a warm start, the channels that were set aside."""
-    arrays = arrays_of(result)
-    if settings.warm_start:
-        unseen = {
-            "unit": np.flatnonzero(~screened.spikes.kept),
-            "feature": np.flatnonzero(~screened.fields.kept),
-        }
-        arrays = placed(arrays, selected(arrays_of(start), unseen), unseen)
-    return arrays | {name: getattr(start, name) for name in settings.fixed}
-
-
-def _with_names(data: Observations, present: Fit | None) -> Channels:
-    """A model that goes on keeps the names that the new data do not give."""
-    if present is None:
-        return data.channels
-    p, names = present.parameters, ["regimes", "inputs", "bin_width"]
-    if (data.n_units, data.n_features) == (p.n_units, p.n_features) and not any(data.channels[:2]):
-        names += ["units", "features", "days"]
-    return data.channels._replace(
-        **{name: getattr(data.channels, name) or getattr(present.channels, name) for name in names}
     )
 
 

@@ -7,7 +7,16 @@ import numpy as np
 
 from smds.observations.channels import Channels
 from smds.observations.padded import sampled_rows, stored_rows
-from smds.observations.rows import Rows, edges_of, has_any, mapped, row_slices, stacked, with_rows
+from smds.observations.rows import (
+    Rows,
+    edges_of,
+    has_any,
+    mapped,
+    row_slices,
+    stacked,
+    with_columns,
+    with_rows,
+)
 from smds.observations.trials import (
     CHANNEL_AXES,
     Data,
@@ -116,6 +125,17 @@ class Observations:
     def only(self, chosen: np.ndarray) -> "Observations":
         """The `stretches` of the bins in this mask."""
         return self if chosen.all() else self.stretches(edges_of(chosen).tolist())
+
+    def with_channels(self, kept: np.ndarray) -> "Observations":
+        """Those in a mask of the units, then the features. They lose their labels."""
+        units, features = np.split(kept, [self.n_units])
+        part = replace(
+            self,
+            counts=with_columns(self.counts, units),
+            channels=Channels(),
+            n_guides=int(features[self.n_features - self.n_guides :].sum()),
+        )
+        return part.with_fields(self.field_bins, with_columns(self.field_values, features))
 
     def rows_in(self, bins: slice) -> slice:
         """The rows of the fields that lie in these bins."""

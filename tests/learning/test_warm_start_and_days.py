@@ -99,6 +99,23 @@ def test_wrong_settings_are_refused_and_leave_the_model_as_it_was(first_day):
         assert model.parameters_ == first_day.parameters_
 
 
+@pytest.mark.parametrize(("given", "lacking"), [("spikes", "field_weights"), ("fields", "spike_weights")])
+def test_a_modality_that_is_left_out_keeps_its_weights(given, lacking):
+    p = small_system()
+    model = SMDS.from_parameters(p, warm_start=True, max_iter=2, tol=0, progress=False)
+    fitted = model.fit(**{given: draw(p, 200)[given]}).parameters_
+    assert_array_equal(getattr(fitted, lacking), getattr(p, lacking))
+    assert fitted != p
+
+
+def test_a_labelled_day_numbers_the_regimes_of_all():
+    for labels in (TRUTHS[1][:2000], 1 - TRUTHS[1][:2000]):
+        days = [DAYS[0], DAYS[1].isel(time=slice(2000))]
+        model = SMDS(2, max_iter=20, progress=False).fit(days, regimes=[np.full(3000, -1), labels])
+        expected = TRUTHS[0] if labels[0] == TRUTHS[1][0] else 1 - TRUTHS[0]
+        assert np.mean(model.smooth(DAYS[0]).regime_path.values == expected) > 0.9
+
+
 def test_a_warm_start_on_fields_in_other_units_is_refused():
     data, model = draw(small_system(), 200), SMDS.from_parameters(small_system(), warm_start=True)
     with pytest.raises(ValueError, match=r"feature 2 \(far outside.*units of the first fit"):

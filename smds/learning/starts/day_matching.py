@@ -25,9 +25,14 @@ def matched_day(
     keeps_order: bool,
     is_shared: bool,
 ) -> Parameters:
-    """`is_shared` is whether the regimes share their observation parameters, and so must turn as one."""
+    """`is_shared` is whether the regimes share their observation parameters, and so must turn as one.
+
+    A model that was never fitted has no occupancy, and it is then taken as even.
+    """
     from scipy.optimize import linear_sum_assignment  # slow to import
 
+    if not len(model_occupancy):
+        model_occupancy = np.full(model.n_regimes, 1 / model.n_regimes)
     if not keeps_order:
         distances = np.sum((_marks(model, model_occupancy)[:, None] - _marks(day, occupancy)) ** 2, axis=-1)
         order = linear_sum_assignment(distances)[1]
