@@ -17,9 +17,9 @@ _MOST_NAMED = 12
 
 def screening_messages(model: SMDS, recording: xr.Dataset) -> list[str]:
     """A model file does not keep what its fit set aside. The smallest fit warns of the same."""
-    smallest = {"n_latents": 1, "n_regimes": 1, "max_iter": 1, "tol": 0, "n_init": 1, "progress": False}
+    shaping = {name: getattr(model, name) for name in ("dwell_bins", "extensions", "init", "priors")}
     with caught_warnings() as messages:
-        SMDS(**model.get_params() | smallest).fit(recording)
+        SMDS(1, 1, max_iter=1, tol=0, progress=False, **shaping).fit(recording)
     return messages
 
 

@@ -165,7 +165,7 @@ def test_labels_that_shaped_the_fit_are_not_scored_as_unseen(study):
 @pytest.mark.filterwarnings("ignore:Set aside")
 def test_one_regime_of_other_data_gets_a_page_that_says_so(study):
     one = smds.SMDS(**QUICK | {"n_regimes": 1}).fit(study.recording.isel(time=slice(500)))
-    one.save(study.folder / "one.nc")
+    one.set_params(warm_start=True, fixed=["dynamics"]).save(study.folder / "one.nc")
     text = report(study.folder, model="one.nc")
     assert "has one regime" in text and "fitted to other data" in text and "Transitions" not in text
 
