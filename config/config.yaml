@@ -37,11 +37,12 @@ regimes:
   n_regimes: [2, 3, 4]
   dwell: null
   n_latents: 10
+  recurrent: false
+  joint: false
   fit_labels: true
   n_seeds: 2
   n_draws: 2
   event_window: null
-  threads: 4
 
 protocol:
   n_folds: 5

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from smds.cli.models import Recording, check_output
-from smds.cli.study import Output, StepSettings, steps
+from smds.cli.study import Jobs, Output, StepSettings, steps
 from smds.storage.atomic import atomic_path
 
 if TYPE_CHECKING:
@@ -37,7 +37,6 @@ FitLabels = Annotated[Path | None, _table("The labels that `smds fit` was given.
 Scored = Annotated[Path | None, _table("Labels that the fit did not see: start, stop and regime.")]
 Events = Annotated[Path | None, _table("Events to average around: time, and perhaps event.")]
 Choice = Annotated[Path | None, typer.Option(help="What `choose-regimes` wrote.")]
-Jobs = Annotated[int, typer.Option(help="Threads, or -1 for all cores. They change no result.")]
 
 
 @app.command(epilog=REPORT_EXAMPLES)
@@ -52,6 +51,9 @@ def report(
         float | None, typer.Option(metavar="SECONDS", help="How long before and after an event to show.")
     ] = None,
     name: Annotated[str | None, typer.Option(help="The title; by default the recording's file name.")] = None,
+    day: Annotated[
+        str | None, typer.Option(help="Which of a model's days this is, if the channels leave a doubt.")
+    ] = None,
     refit: Annotated[bool, typer.Option(help="Test stability, and whether there are regimes at all.")] = True,
     seeds: Annotated[int, typer.Option(min=0, help="Refits from other seeds.")] = 2,
     draws: Annotated[int, typer.Option(min=1, help="Data sets to draw from a one-regime model.")] = 2,
@@ -66,12 +68,12 @@ def report(
     check_output(output, *filter(None, (model, recording, labels, scored, events)))
     if event_window is not None and not 0 < event_window < math.inf:
         raise ValueError(f"--event-window must be a number of seconds above 0, not {event_window}.")
-    page = _report(model, recording, labels, scored, events, jobs, name or recording.stem, event_window)
+    page = _report(model, recording, labels, scored, events, jobs, name or recording.stem, event_window, day)
     checks: dict[str, Any] = {}
     if refit and page.model.n_regimes > 1:
         for check in ("stability", "evidence", *(["labels"] if page.labels else [])):
             typer.echo(f"Refitting to check the {check}; --no-refit leaves this out.", err=True)
-            checks |= run_check(check, page.model, page.recording, page.labels, seeds, draws)
+            checks |= run_check(check, page.model, page.recording, page.labels, seeds, draws, bool(page.days))
     _write(page, output, checks)
 
 
@@ -90,40 +92,51 @@ def synthesize_regimes(output: Output, labels: Path, events: Path, settings: Ste
 @steps.command()
 def measure(recording: Path, output: Output) -> None:
     """Write a recording's size, by which the workflow asks for memory and time."""
-    sizes = _read(recording).sizes
+    from smds.observations.padded import held_rows
+
+    data = _read(recording)
+    sizes = {**data.sizes, "field_row": len(held_rows(data["fields"])[0]) if "fields" in data else 0}
     with atomic_path(output) as temporary, temporary.open("w", newline="") as file:
-        columns = [(f"n_{dim}", sizes.get(dim, 0)) for dim in ("time", "unit", "feature")]
+        columns = [(f"n_{dim}", sizes.get(dim, 0)) for dim in ("time", "unit", "feature", "field_row")]
         csv.writer(file).writerows(zip(*columns, strict=True))
 
 
 @steps.command()
-def choose_regimes(recording: Path, output: Output, settings: StepSettings, jobs: Jobs = 1) -> None:
-    """Choose the number of regimes by held-out prediction."""
+def choose_regimes(recordings: list[Path], output: Output, settings: StepSettings, jobs: Jobs = 1) -> None:
+    """Choose the number of regimes by held-out prediction, for a recording or a group."""
     from smds.regimes.fitting import choose_n_regimes
 
-    candidates = settings["candidates"]
-    chosen = choose_n_regimes(_read(recording), settings["model"] | {"n_jobs": jobs}, candidates)
+    data, candidates = (
+        dict(zip(settings["names"], map(_read, recordings), strict=True)),
+        settings["candidates"],
+    )
+    chosen = choose_n_regimes(data, settings["model"] | {"n_jobs": jobs}, candidates)
     _write_text(json.dumps({"n_regimes": chosen, "candidates": candidates}), output)
 
 
 @steps.command()
 def fit_regimes(
-    recording: Path,
-    output: Output,
-    settings: StepSettings,
-    labels: FitLabels = None,
-    choice: Choice = None,
-    jobs: Jobs = 1,
+    recordings: list[Path], output: Output, settings: StepSettings, choice: Choice = None, jobs: Jobs = 1
 ) -> None:
-    """Fit a whole recording. Interrupted, the same command resumes."""
+    """Fit a whole recording, or a group jointly. Interrupted, the same command resumes."""
     from smds.regimes.fitting import fit_whole
 
-    data, checkpoint = _read(recording), Path(f"{output}.checkpoint")
+    tables, checkpoint = settings["labels"], Path(f"{output}.checkpoint")
+    data = dict(zip(tables, map(_read, recordings), strict=True))
+    labels = {name: _labels(path, data[name]) for name, path in tables.items()}
     chosen = {"n_regimes": _read_json(choice)["n_regimes"]} if choice else {}
     typer.echo("Resuming." if checkpoint.exists() else "Fitting.")
-    model = fit_whole(data, settings | chosen | {"n_jobs": jobs}, _labels(labels, data), checkpoint)
-    model.save(output)
+    model = fit_whole(data, settings["model"] | chosen | {"n_jobs": jobs}, labels, checkpoint)
+    model.set_params(n_jobs=1).save(output)  # the file must not depend on the machine
     typer.echo(f"{model!r} took {model.n_iter_} iterations.")
+
+
+@steps.command()
+def take_day(model: Path, output: Output, settings: StepSettings) -> None:
+    """Write one recording's part of its group's model."""
+    from smds.regimes.days import day_name
+
+    _load(model, jobs=1).for_day(day_name(settings["day"])).save(output)
 
 
 @steps.command()
@@ -157,9 +170,11 @@ def check_regimes(
 ) -> None:
     """Refit a model to check its stability, the evidence, or the labels."""
     from smds.regimes.checks import run_check
+    from smds.regimes.days import own_model
 
-    data = _read(recording)
-    found = json.dumps(run_check(check, _load(model, jobs), data, _labels(labels, data), **settings))
+    data, day = _read(recording), settings.pop("day")
+    own = own_model(_load(model, jobs), data, day)
+    found = json.dumps(run_check(check, own, data, _labels(labels, data), **settings, is_day=bool(day)))
     typer.echo(found)
     _write_text(found, output)
 
@@ -201,7 +216,9 @@ def _report(
     jobs: int,
     name: str,
     event_window: float | None,
+    day: str | None,
     candidates: list[int] | None = None,
+    had_labels: bool = False,
 ) -> "Report":
     """All is read and tried before any refit, so that a wrong file is refused at once."""
     from smds.data.event_table import read_events
@@ -215,7 +232,7 @@ def _report(
             raise ValueError(f"{model} was not fitted with the labels in {labels}. Leave --labels out.")
         seen, unseen = None, seen  # a fit would have kept these names
     timed = read_events(events, data) if events else {}
-    return Report(name, fitted, data, seen, unseen, timed, event_window, candidates or [])
+    return Report(name, fitted, data, seen, unseen, timed, event_window, candidates or [], day, had_labels)
 
 
 def _write(page: "Report", output: Path, checks: dict[str, Any]) -> None:

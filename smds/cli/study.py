@@ -33,6 +33,7 @@ Models = Annotated[Path, typer.Option(help="The folder that keeps fitted models 
 StepSettings = Annotated[dict, typer.Option(parser=_mapping, metavar="JSON", help="This step's settings.")]
 FoldSpec = Annotated[dict, typer.Option(parser=_mapping, metavar="JSON", help="Which fold, and its names.")]
 Chosen = Annotated[Path | None, typer.Option(help="The rows that `search-tau` or `select` wrote.")]
+Jobs = Annotated[int, typer.Option(help="Threads, or -1 for all cores. They change no result.")]
 
 
 @app.command(epilog="\b\nExample:\n  smds init study && cd study && snakemake --cores 2")
@@ -107,11 +108,11 @@ def fuse(
 
 
 @steps.command()
-def select(recording: Path, output: Output, fold: FoldSpec, settings: StepSettings) -> None:
+def select(recording: Path, output: Output, fold: FoldSpec, settings: StepSettings, jobs: Jobs = 1) -> None:
     """Choose the latents, regimes and τ of SMDS within a fold's training set."""
     from smds.evaluation.contenders.our_selection import select_settings
 
-    select_settings(_fold(recording, fold), **settings).write(output)
+    select_settings(_fold(recording, fold), **settings, n_jobs=jobs).write(output)
 
 
 @steps.command()
@@ -122,13 +123,14 @@ def decode(
     fold: FoldSpec,
     settings: StepSettings,
     chosen: Chosen = None,
+    jobs: Jobs = 1,
 ) -> None:
     """Fit and score SMDS on a fold, also as units drop out."""
     from smds.evaluation.contenders.our_method import score_ours
     from smds.paper.studies.collect import chosen_settings
 
     settings["model"] |= chosen_settings(chosen)
-    score_ours(_fold(recording, fold), models, **settings).write(output)
+    score_ours(_fold(recording, fold), models, **settings, n_jobs=jobs).write(output)
 
 
 @steps.command()

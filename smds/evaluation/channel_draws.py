@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from smds.analysis.timeline import joined
-from smds.evaluation.folds import Split
+from smds.evaluation.folds import Split, column_ranges
 
 
 class ChannelDraw(NamedTuple):
@@ -53,5 +52,5 @@ def with_channels(data: Split, channels: ChannelDraw) -> Split:
 def _varies(trials: Sequence[xr.Dataset], name: str) -> np.ndarray:
     if name not in trials[0]:
         return np.zeros(0, dtype=bool)
-    values = joined(trials, name)
-    return np.fmax.reduce(values, axis=0) > np.fmin.reduce(values, axis=0)
+    least, greatest = column_ranges(trials, name)
+    return greatest > least

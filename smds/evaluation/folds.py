@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from smds.evaluation.method_names import BOTH
+from smds.observations.padded import held_rows
 
 # Fields come only every few bins, so a shorter pause than this is no break in the recording.
 BREAK_BINS = 50
@@ -43,8 +44,20 @@ def n_bins(trials: Sequence[xr.Dataset]) -> int:
     return sum(trial.sizes["time"] for trial in trials)
 
 
+def column_ranges(trials: Sequence[xr.Dataset], name: str) -> tuple[np.ndarray, np.ndarray]:
+    """Each column's least and greatest value, or NaN if it has none. Fields are not padded for this."""
+    held = [held_rows(trial[name])[1] for trial in trials]
+    least, greatest = (
+        pick.reduce([pick.reduce(rows, axis=0, dtype=float, initial=np.nan) for rows in held])
+        for pick in (np.fmin, np.fmax)
+    )
+    return least, greatest
+
+
 def _recorded(trial: xr.Dataset) -> np.ndarray:
-    observed = np.any([~np.isnan(trial[name].values).all(axis=1) for name in BOTH if name in trial], axis=0)
+    observed = np.zeros(trial.sizes["time"], bool)
+    for bins, rows in (held_rows(trial[name]) for name in BOTH if name in trial):
+        observed[bins] |= ~np.isnan(rows).all(axis=1)
     return np.convolve(observed, np.ones(BREAK_BINS))[: len(observed)] > 0
 
 

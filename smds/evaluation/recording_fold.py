@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from smds.analysis.timeline import joined
 from smds.decoding.accuracy import r_squared
 from smds.evaluation.channel_draws import ChannelDraw, shuffled_channels, with_channels
 from smds.evaluation.chunks import N_CHUNKS, SUMS, chunk_sums
 from smds.evaluation.findings import Findings, Labels
-from smds.evaluation.folds import Split, n_bins, split
+from smds.evaluation.folds import Split, column_ranges, n_bins, split
 from smds.evaluation.method_names import BOTH, TRUTH
 from smds.evaluation.metrics import mean_cc
 from smds.evaluation.names import seed_from
@@ -34,10 +33,13 @@ class Fold:
 
     @cached_property
     def whole(self) -> Split:
-        """Every channel, without the modalities and dimensions of behaviour that training never observes."""
-        train, test = split([self.recording], self.number, self.n_folds)
+        """Every channel, without the modalities and dimensions of behaviour that training never observes.
+
+        Inputs are left out too, as the other methods could not use them.
+        """
+        train, test = split([self.recording.drop_vars("inputs", errors="ignore")], self.number, self.n_folds)
         present = [name for name in (*BOTH, "behavior") if name in self.recording]
-        observed = {name: ~np.isnan(joined(train, name)).all(axis=0) for name in present}
+        observed = {name: ~np.isnan(column_ranges(train, name)[0]) for name in present}
         empty = [name for name in present if not observed[name].any()]
         dims = {"behavior_dim": observed["behavior"]} if "behavior" in present else {}
         return Split(*([trial.isel(dims).drop_vars(empty) for trial in part] for part in (train, test)))
@@ -86,6 +88,8 @@ class Fold:
         sizes = {f"n_{dim}": self.recording.sizes.get(dim, 0) for dim in ("time", "unit", "feature")}
         used = {f"n_{dim}_used": self.data.train[0].sizes.get(dim, 0) for dim in ("unit", "feature")}
         findings.add("size", sizes | used)
+        if "inputs" in self.recording:
+            findings.note(labels, "The comparison ignores the recording's inputs.")
         for dropped in json.loads(self.recording.attrs.get("dropped_channels", "[]")):
             findings.note(labels, f"Channel {dropped['channel']} was dropped: {dropped['reason']}")
         for kind, every, kept in zip(("spike", "field"), self.draw(1), self.channels, strict=True):

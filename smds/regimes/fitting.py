@@ -1,32 +1,48 @@
-"""Fitting a whole recording, with as many regimes as were asked for, labelled or chosen."""
+"""Fitting a whole recording or a group, with as many regimes as were asked for, labelled or chosen."""
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from smds.data.label_table import as_regimes
 from smds.learning.fit_settings import dwell_in_bins
 from smds.model import SMDS
+from smds.regimes.days import as_days
 from smds.selection import select_model
 from smds.storage.atomic import PathLike
 
 Labels = list[str | None]  # for each bin
 
+_TRAINING_SHARE = 0.75  # as in select_model
 
-def choose_n_regimes(recording: xr.Dataset, settings: Mapping[str, Any], candidates: Sequence[int]) -> int:
-    chosen, scores = select_model(recording, model=_model(recording, settings), n_regimes=candidates)
+
+def choose_n_regimes(
+    recordings: Mapping[str, xr.Dataset], settings: Mapping[str, Any], candidates: Sequence[int]
+) -> int:
+    trials = _trials(recordings)
+    arranged = _ends_last(trials) if len(trials) > 1 else trials
+    chosen, scores = select_model(arranged, model=_model(trials[0], settings), n_regimes=candidates)
     print(scores.to_string(index=False))
     return chosen.n_regimes
 
 
 def fit_whole(
-    recording: xr.Dataset, settings: Mapping[str, Any], labels: Labels | None, checkpoint: PathLike
+    recordings: Mapping[str, xr.Dataset],
+    settings: Mapping[str, Any],
+    labels: Mapping[str, Labels | None],
+    checkpoint: PathLike,
 ) -> SMDS:
-    """Unless `settings` say how many, there is a regime for each label, and two at least."""
-    model = _model(recording, {"n_regimes": max(len(set(labels or ()) - {None}), 2), **settings})
-    regimes = as_regimes(labels, model.n_regimes) if labels else None
-    return model.fit(recording, regimes=regimes, checkpoint=checkpoint)
+    """Unless `settings` say how many, there is a regime for each label of any recording, and two at least."""
+    trials, lengths = _trials(recordings), {name: each.sizes["time"] for name, each in recordings.items()}
+    every = [label for name, length in lengths.items() for label in labels[name] or [None] * length]
+    names = set(every) - {None}
+    model = _model(trials[0], {"n_regimes": max(len(names), 2), **settings})
+    regimes = np.array(as_regimes(every, model.n_regimes), object)
+    by_trial = np.split(regimes, np.cumsum(list(lengths.values()))[:-1])
+    return model.fit(trials, regimes=by_trial if names else None, checkpoint=checkpoint)
 
 
 def smooth_whole(model: SMDS, recording: xr.Dataset) -> xr.Dataset:
@@ -37,6 +53,19 @@ def smooth_whole(model: SMDS, recording: xr.Dataset) -> xr.Dataset:
             "The recording's clock jumps. Make it with `smds features`, which marks gaps as NaN."
         )
     return states
+
+
+def _trials(recordings: Mapping[str, xr.Dataset]) -> list[xr.Dataset]:
+    return as_days(recordings) if len(recordings) > 1 else list(recordings.values())
+
+
+def _ends_last(days: list[xr.Dataset]) -> list[xr.Dataset]:
+    """select_model holds out the end of its list. That must be the end of each day, and never a whole day."""
+    edges = np.round(_TRAINING_SHARE * np.cumsum([0, *(day.sizes["time"] for day in days)])).astype(int)
+    cuts = [(day, stop - start) for day, (start, stop) in zip(days, pairwise(edges), strict=True)]
+    return [day.isel(time=slice(cut)) for day, cut in cuts] + [
+        day.isel(time=slice(cut, None)) for day, cut in cuts
+    ]
 
 
 def _model(recording: xr.Dataset, settings: Mapping[str, Any]) -> SMDS:

@@ -10,14 +10,16 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
 from smds.model import SMDS
+from smds.parameters import is_recurrent
 from smds.regimes.agreement import Agreement, agreement
 from smds.regimes.checks import Checks, caught_warnings
+from smds.regimes.days import own_model
 from smds.regimes.fitting import Labels, smooth_whole
 from smds.regimes.tables import TO
 from smds.report import sentences
 from smds.report.charts import event_charts, regime_charts
 from smds.report.events import event_averages
-from smds.report.methods import methods_paragraph, settings_tables
+from smds.report.methods import Provenance, methods_paragraph, settings_tables
 from smds.report.profiles import Profiles
 from smds.report.set_aside import cautions, screening_messages, set_aside
 from smds.report.timeline import packed, timeline_data
@@ -38,10 +40,13 @@ class Report:
         events: Mapping[str, np.ndarray],
         event_window: float | None,
         candidates: Sequence[int],  # among which the number of regimes was chosen
+        day: str | None = None,  # the recording's, in a model of many
+        had_labels: bool = False,  # true if the fit is known to have had any, perhaps for other days
     ) -> None:
+        self.days, model = model.days_ or (), own_model(model, recording, day)
         self.name, self.model, self.recording, self.labels = name, model, recording, labels
         self._scored, self._candidates = scored, candidates
-        self._had_labels = bool(labels or model.regime_names_)
+        self._had_labels = bool(had_labels or labels or model.regime_names_)
         with caught_warnings() as self._messages:
             self._profiles = Profiles(recording, smooth_whole(model, recording))
             self._averages = event_averages(self._profiles, events, event_window)
@@ -57,12 +62,16 @@ class Report:
         shown = unseen or (Agreement(**refitted["result"]) if "result" in refitted else None)
 
         opening = [sentences.found(profiles, self._origin)]
+        opening += [sentences.joint(self.days, bool(self.labels))] if self.days else []
         if model.n_regimes > 1:
             opening.append(sentences.stable(checks.get("stability", {})))
             opening.append(sentences.evident(checks.get("evidence", {}), model.n_regimes))
         opening += [sentences.agrees(shown, profiles.names, is_refit=not unseen)] if shown else []
         opening.append(sentences.left_out(set_aside(profiles, messages)))
-        opening += [sentences.Sentence("Note:", text) for text in cautions(profiles, model, messages)]
+        notes = cautions(profiles, model, messages, is_day=bool(self.days))
+        opening += [sentences.Sentence("Note:", text) for text in notes]
+        implied_dwell = (model.regimes(profiles.bin_width)["dwell_ms"] / 1000).tolist()
+        provenance = Provenance(self._origin, self.days, self._had_labels, bool(self.labels))
 
         _render(
             path,
@@ -70,7 +79,7 @@ class Report:
             opening=opening,
             profiles=profiles,
             marks=[sentences.marks(profiles, number) for number in range(model.n_regimes)],
-            implied_dwell=model.regimes(profiles.bin_width)["dwell_ms"].to_numpy() / 1000,
+            implied_dwell=[] if is_recurrent(model.parameters_) else implied_dwell,  # its matrix implies none
             switches=profiles.summary.filter(regex=f"^{TO}").to_numpy().tolist(),
             timeline=timeline_data(profiles, self._scored or self.labels, unseen),
             charts=regime_charts(profiles, model.modes(profiles.bin_width)),
@@ -80,8 +89,8 @@ class Report:
             agreement=shown,
             refits=checks.get("stability", {}).get("result", []),
             check_warnings=[(name, text) for name in checks for text in checks[name].get("warnings", ())],
-            settings=settings_tables(profiles, model),
-            methods=methods_paragraph(profiles, model, self._origin, self._had_labels, checks),
+            settings=settings_tables(profiles, model, self.days),
+            methods=methods_paragraph(profiles, model, provenance, checks),
         )
         return opening
 

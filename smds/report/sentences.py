@@ -1,5 +1,6 @@
 """The plain sentences with which the report opens. Each begins with its gist."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,6 +33,18 @@ def found(profiles: Profiles, origin: str) -> Sentence:
     return Sentence(
         f"The model divides {observed} into {len(summary)} regimes.", f"{'; '.join(each)}. {origin}"
     )
+
+
+def joint(days: Sequence[str], has_labels: bool) -> Sentence:
+    """`has_labels` is whether the fit had any for this recording."""
+    detail = (
+        f"They are {listed(days)}, and share the dynamics and the regimes. The times and visits here "
+        "are this recording's. Any checks refit it alone, so they do not test whether a regime is the same "
+        "state in all."
+    )
+    if not has_labels:
+        detail += " Without labels, its regimes can be matched wrongly to the others': compare their marks."
+    return Sentence(f"The fit was joint, over {len(days)} recordings.", detail)
 
 
 def stable(check: dict[str, Any]) -> Sentence:

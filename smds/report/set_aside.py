@@ -7,7 +7,7 @@ import xarray as xr
 
 from smds.evaluation.scores import counted
 from smds.model import SMDS
-from smds.regimes.checks import SET_ASIDE, caught_warnings
+from smds.regimes.checks import SET_ASIDE, caught_warnings, refittable
 from smds.report.profiles import Profiles
 from smds.report.words import span
 
@@ -18,6 +18,7 @@ _MOST_NAMED = 12
 def screening_messages(model: SMDS, recording: xr.Dataset) -> list[str]:
     """A model file does not keep what its fit set aside. The smallest fit warns of the same."""
     shaping = {name: getattr(model, name) for name in ("dwell_bins", "extensions", "init", "priors")}
+    model, recording = refittable(model, recording)
     with caught_warnings() as messages:
         SMDS(1, 1, max_iter=1, tol=0, progress=False, **shaping).fit(recording)
     return messages
@@ -38,12 +39,15 @@ def set_aside(profiles: Profiles, messages: Iterable[str]) -> list[str]:
     return list(dict.fromkeys(notes))
 
 
-def cautions(profiles: Profiles, model: SMDS, messages: Iterable[str]) -> list[str]:
+def cautions(profiles: Profiles, model: SMDS, messages: Iterable[str], is_day: bool) -> list[str]:
     found = [message for message in messages if not message.startswith(SET_ASIDE)]
     observed, fitted = profiles.summary["seconds"].sum(), model.regimes(profiles.bin_width)
     if "n_visits" not in fitted:
         found.append("The model keeps no record of its training data, so it may not be of this recording.")
-    elif abs(fitted["seen_dwell_ms"] @ fitted["n_visits"] / 1000 - observed) > profiles.bin_width:
+    elif (
+        not is_day
+        and abs(fitted["seen_dwell_ms"] @ fitted["n_visits"] / 1000 - observed) > profiles.bin_width
+    ):
         found.append("The model was fitted to other data than this recording. Any refits are of this one.")
     if model.n_iter_ and model.tol and not model.converged_:
         found.append(

@@ -222,3 +222,21 @@ def test_without_a_sheet_regimes_are_found_in_the_example_and_the_sessions():
     assert set(jobs["synthetic-regimes"].files) == {"scored", "events"}
     with pytest.raises(ValueError, match="no recording to find regimes in"):
         list(RegimePlan(plan(synthetic={"n_recordings": 0})).jobs)
+
+
+def test_a_joint_group_has_one_model_and_a_group_of_one_is_fitted_as_ever(tmp_path):
+    sheet = "name,path,group,regimes,dwell,labels\na,raw.nwb,g,,5\nb,raw.nwb,g,,,scored.csv\nc,raw.nwb,h,4\n"
+    joint, apart = regime_jobs(tmp_path, sheet, regimes={"joint": True}), regime_jobs(tmp_path, sheet)
+    assert joint["a"].model == joint["b"].model and joint["b"].model["dwell"] == 5
+    assert (joint["a"].candidates, apart["a"].candidates) == ([], [2, 3, 4])
+    assert joint["c"] == apart["c"] and [job.day for job in joint.values()] == ["a", "b", None]
+
+
+@pytest.mark.parametrize("column", ["regimes", "dwell"])
+def test_a_joint_group_refuses_cells_that_disagree(tmp_path, column):
+    sheet = f"name,path,group,{column}\na,raw.nwb,g,2\nb,raw.nwb,g,3\n"
+    assert len(regime_jobs(tmp_path, sheet)) == 2
+    with pytest.raises(
+        ValueError, match=f"'g' is fitted jointly, but its column {column} has 2 for 'a', 3 for 'b'"
+    ):
+        regime_jobs(tmp_path, sheet, regimes={"joint": True})

@@ -33,3 +33,19 @@ def test_the_decoder_has_a_size_of_its_own_only_if_asked(recording, tmp_path, mo
     assert {name: (each["dim"], each["regime"]) for name, each in stored.items()} == sizes
     saw = found.groupby("metric")["saw_behavior"].all()
     assert saw["behavior_cc"] and saw["spike_pp"] == (len(sizes) == 1)
+
+
+def test_threads_and_inputs_change_neither_scores_nor_stored_models(recording, tmp_path):
+    def score(data, folder, n_jobs):
+        fold, model = Fold(data, "rat", "rats", 1, 2, 0), {"n_latents": 2, "n_regimes": 2, "max_iter": 2}
+        found = our_method.score_ours(fold, folder, model, {}, {"fractions": [], "n_draws": 1}, n_jobs=n_jobs)
+        return found.frame(), {
+            path.name: xr.load_dataset(path).attrs["settings"] for path in folder.iterdir()
+        }
+
+    driven = recording.assign(inputs=(("time", "input"), recording["behavior"].fillna(0).values))
+    (scores, files), (others, other_files) = (
+        score(recording, tmp_path / "1", 1),
+        score(driven, tmp_path / "2", 2),
+    )
+    assert scores.equals(others) and files == other_files and len(files) == 1

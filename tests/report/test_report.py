@@ -234,3 +234,41 @@ def test_twelve_hours_of_noise_stay_under_ten_megabytes_and_show_seconds(study, 
     panels = timeline.timeline_data(Profiles(recording, states), ["wake"] * n_bins, None)["panels"]
     assert study.page.stat().st_size + sum(len(each["codes"]) for each in panels.values()) < 10e6
     assert max(each["step"] for each in panels.values()) * width <= 2
+
+
+@pytest.fixture
+def short(study, tmp_path):
+    """A stretch of the recording, with an input, in a folder of its own."""
+    part = study.recording.isel(time=slice(1000, 2000))
+    part["inputs"] = labelled_columns("inputs", 1.0 * (np.arange(1000)[:, None] % 90 < 9), ["tone"])
+    write_recording(part, tmp_path / "recording.nc")
+    return part
+
+
+@pytest.mark.filterwarnings("ignore:Set aside")
+def test_the_methods_tell_of_inputs_recurrence_and_a_warm_start(short, tmp_path):
+    model = smds.SMDS(**QUICK | {"n_regimes": 2, "max_iter": 3}, recurrent=True).fit(short)
+    model.set_params(warm_start=True, recurrent=False, fixed=["dynamics"]).fit(short).save(
+        tmp_path / "model.nc"
+    )
+    text = report(tmp_path, "--seeds", 0, "--draws", 1)
+    assert "1 known input (tone), with weights on the state" in text and "held fixed: dynamics" in text
+    assert "on the previous state and on the inputs" in text and "Mean visit in the model" not in text
+    assert "Each refit began anew" in text and "not tested" not in text
+    assert re.search(r"recurrent<td[^>]*>True", text)
+
+
+@pytest.mark.filterwarnings("ignore:Set aside")
+def test_a_model_of_many_days_is_reported_for_one_of_them(short, tmp_path):
+    plain = short.drop_dims("input")
+    days = [plain.assign_attrs(smds_day="a"), plain.isel(unit=slice(9)).assign_attrs(smds_day="b")]
+    model = smds.SMDS(**QUICK | {"n_regimes": 2, "max_iter": 2}).fit(days)
+    model.save(tmp_path / "model.nc")
+    text = report(tmp_path, "--no-refit")
+    assert "joint over this and 1 other recording" in text and "counts of 16 units" in text
+    assert "other data" not in text and "known input" not in text
+
+    model.fit([days[0], plain.assign_attrs(smds_day="c")]).save(tmp_path / "model.nc")
+    with pytest.raises(ValueError, match="several of the model's days, 'a', 'c'"):
+        report(tmp_path, "--no-refit")
+    assert "The fit was joint" in report(tmp_path, "--no-refit", "--day", "c")

@@ -5,9 +5,31 @@ def regime_jobs():
     return checked(lambda: REGIME_PLAN.jobs)
 
 
+def fitted_together(wildcards):
+    """The recordings of a job: a group's, or just the one."""
+    if group := wildcards.get("group"):
+        return REGIME_PLAN.groups[group]
+    return [wildcards.recording]
+
+
 def regime_job(wildcards):
+    """Those of a group agree in all that concerns their fit."""
     jobs = regime_jobs()
-    return jobs.get(wildcards.recording) or stop(f"The target regimes has only: {', '.join(jobs)}.")
+    return jobs.get(fitted_together(wildcards)[0]) or stop(f"The target regimes has only: {', '.join(jobs)}.")
+
+
+def of_its_fit(wildcards, own, joint):
+    """The file of a job's group, if it has one, or else that of its recording."""
+    group = wildcards.get("group") or REGIME_PLAN.group_of.get(wildcards.recording)
+    return expand(joint, group=group)[0] if group else expand(own, recording=wildcards.recording)[0]
+
+
+def each_fitted(pattern):
+    return lambda wildcards: expand(pattern, recording=fitted_together(wildcards))
+
+
+def fit_labels(wildcards):
+    return [path for path in regime_job(wildcards).fitted.values() if path]
 
 
 def for_each_recording(*patterns):
@@ -19,7 +41,11 @@ def table_of(option):
 
 
 def choice_of(wildcards):
-    return rules.choose_regimes.output if regime_job(wildcards).candidates else []
+    return of_its_fit(wildcards, CHOICE, GROUP_CHOICE) if regime_job(wildcards).candidates else []
+
+
+def model_of(wildcards):
+    return of_its_fit(wildcards, MODEL, GROUP_MODEL)
 
 
 def checks_of(wildcards):
@@ -30,11 +56,6 @@ def file_options(wildcards, input):
     """An option for each of these inputs that the job has."""
     options = ("labels", "scored", "events", "choice")
     return shlex.join(f"--{option}={input.get(option)}" for option in options if input.get(option))
-
-
-def regime_threads(wildcards):
-    """The example is too short to gain from more, and would keep other jobs waiting."""
-    return 1 if wildcards.recording in REGIME_PLAN.example else REGIMES["threads"]
 
 
 def job_settings(choose):

@@ -11,7 +11,20 @@ def system_mb(wildcards, input):
     return fit_mb(n_bins, n_channels, SIMULATED["n_latents"], true_regimes(wildcards))
 
 
-def system_seconds(wildcards, input, n_iter):
+def n_systems(wildcards, input):
+    return len(input.systems) * len(PLAN.systems[wildcards.systems])
+
+
+def system_seconds(wildcards, input):
     size = [SIMULATED[name] for name in ("n_train_bins", "n_units", "n_features", "n_latents")]
-    n_systems = len(input.systems) * len(PLAN.systems[wildcards.systems])
-    return n_systems * fit_seconds(*size, true_regimes(wildcards), n_iter)
+    return n_systems(wildcards, input) * fit_seconds(
+        *size, true_regimes(wildcards), 4 * SIMULATED["max_iter"]
+    )
+
+
+def our_system_seconds(wildcards, input):
+    size = SimpleNamespace(
+        n_time=SIMULATED["n_train_bins"], n_unit=SIMULATED["n_units"], n_feature=SIMULATED["n_features"]
+    )
+    model = config["smds"] | {"n_latents": SIMULATED["n_latents"], "n_regimes": true_regimes(wildcards)}
+    return n_systems(wildcards, input) * our_seconds(size, model)

@@ -1,5 +1,7 @@
 # How a job calls smds.
 
+BLAS_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
 
 def smds_command():
     """Run the very package that this workflow imported, in the rule's conda environment if it has one."""
@@ -12,4 +14,6 @@ def smds_command():
         if not (path / "smds").is_symlink():
             (path / "smds").symlink_to(PACKAGE)
     python = "python" if isolated else sys.executable
-    return f"PYTHONPATH={shlex.quote(str(path))} {shlex.quote(python)} -m smds"
+    # Snakemake would give BLAS the job's threads, and their number would then change the last digits.
+    one_thread = " ".join(f"{name}=1" for name in BLAS_THREADS)
+    return f"{one_thread} PYTHONPATH={shlex.quote(str(path))} {shlex.quote(python)} -m smds"

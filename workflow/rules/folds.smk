@@ -128,15 +128,15 @@ rule select:
     priority: 20
     conda:
         "../../envs/engine.yaml"
-    threads: 1
+    threads: our_threads
     resources:
-        **fold_resources(PER_FOLD.our_model, PER_FOLD.n_fits["select"], PER_FOLD.candidates),
+        **our_fold_resources(PER_FOLD.our_model, PER_FOLD.n_fits["select"], PER_FOLD.candidates),
     params:
         fold=fold_spec,
         settings=as_json(PER_FOLD.settings["select"]),
         code=code_hash("select"),
     shell:
-        "smds study select {input.recording:q} -o {output:q}"
+        "smds study select {input.recording:q} -o {output:q} --jobs {threads}"
         " --fold {params.fold:q} --settings {params.settings:q} > {log:q} 2>&1"
 
 
@@ -154,7 +154,7 @@ rule decode:
         f"{RESULTS}/benchmarks/decode/{FOLD}.tsv"
     conda:
         "../../envs/engine.yaml"
-    threads: 1
+    threads: our_threads
     resources:
         **decode_resources(PER_FOLD.our_model, PER_FOLD.candidates),
     params:
@@ -165,7 +165,7 @@ rule decode:
         code=code_hash("decode"),
     shell:
         "smds study decode {input.recording:q} -o {output:q} --models {params.models:q} {params.chosen}"
-        " --fold {params.fold:q} --settings {params.settings:q} > {log:q} 2>&1"
+        " --jobs {threads} --fold {params.fold:q} --settings {params.settings:q} > {log:q} 2>&1"
 
 
 rule ridge:

@@ -1,4 +1,4 @@
-# Each recording fitted whole: its regimes and visits, the checks on them, and a report.
+# Each recording fitted whole, alone or with its group: its regimes and visits, the checks on them, and a report.
 
 from smds.cli.workflow import EXAMPLE, RegimePlan
 
@@ -10,6 +10,8 @@ REGIME_PLAN, REGIMES = RegimePlan(PLAN), config["regimes"]
 
 FOUND = f"{RESULTS}/regimes/{{recording}}"
 REGIME_SCORES = f"{RESULTS}/scores/regimes/{{recording}}"
+MODEL, GROUP_MODEL = f"{FOUND}/model.nc", f"{RESULTS}/regimes/{{group}}.nc"
+CHOICE, GROUP_CHOICE = f"{REGIME_SCORES}/choice.json", f"{RESULTS}/scores/regimes/{{group}}.json"
 REGIME_TABLE = f"{RESULTS}/tables/regimes.csv"
 REGIME_FILES = [f"{FOUND}/{name}" for name in ("model.nc", "states.nc", "visits.csv", "report.html")]
 
@@ -46,11 +48,17 @@ rule measure:
     localrule: True
     conda:
         "../../envs/engine.yaml"
+    params:
+        code=code_hash("measure"),
     shell:
         "smds study measure {input:q} -o {output:q} > {log:q} 2>&1"
 
 
-WHOLE_INPUT = {"recording": RECORDING, "described": rules.measure.output[0], "compiled": COMPILED}
+WHOLE_INPUT = {
+    "recording": each_fitted(RECORDING),
+    "described": each_fitted(rules.measure.output[0]),
+    "compiled": COMPILED,
+}
 
 
 rule choose_regimes:
@@ -58,7 +66,7 @@ rule choose_regimes:
     input:
         **WHOLE_INPUT,
     output:
-        f"{REGIME_SCORES}/choice.json",
+        CHOICE,
     log:
         f"{RESULTS}/logs/choose_regimes/{{recording}}.log",
     benchmark:
@@ -66,11 +74,13 @@ rule choose_regimes:
     priority: 20
     conda:
         "../../envs/engine.yaml"
-    threads: regime_threads
+    threads: our_threads
     resources:
         **whole_resources(n_fits=lambda job: len(job.candidates)),
     params:
-        settings=job_settings(lambda job: {"model": job.model, "candidates": job.candidates}),
+        settings=job_settings(
+            lambda job: {"model": job.model, "candidates": job.candidates, "names": list(job.fitted)}
+        ),
         code=code_hash("fit_regimes"),
     shell:
         "smds study choose-regimes {input.recording:q} -o {output:q} --jobs {threads}"
@@ -80,10 +90,10 @@ rule choose_regimes:
 rule fit_regimes:
     input:
         **WHOLE_INPUT,
-        labels=table_of("labels"),
+        tables=fit_labels,
         choice=choice_of,
     output:
-        f"{FOUND}/model.nc",
+        MODEL,
     log:
         f"{RESULTS}/logs/fit_regimes/{{recording}}.log",
     benchmark:
@@ -91,11 +101,11 @@ rule fit_regimes:
     priority: 20
     conda:
         "../../envs/engine.yaml"
-    threads: regime_threads
+    threads: our_threads
     resources:
         **whole_resources(n_fits=lambda job: 1),
     params:
-        settings=job_settings(lambda job: job.model),
+        settings=job_settings(lambda job: {"model": job.model, "labels": job.fitted}),
         code=code_hash("fit_regimes"),
         files=file_options,
     shell:
@@ -103,12 +113,53 @@ rule fit_regimes:
         " --settings {params.settings:q} > {log:q} 2>&1"
 
 
-FITTED_INPUT = WHOLE_INPUT | {"model": rules.fit_regimes.output[0]}
+if REGIME_PLAN.groups:
+
+    wildcard_constraints:
+        group=one_of(REGIME_PLAN.groups),
+
+    use rule choose_regimes as choose_group_regimes with:
+        output:
+            GROUP_CHOICE,
+        log:
+            f"{RESULTS}/logs/choose_group_regimes/{{group}}.log",
+        benchmark:
+            f"{RESULTS}/benchmarks/choose_group_regimes/{{group}}.tsv"
+
+    use rule fit_regimes as fit_group with:
+        output:
+            GROUP_MODEL,
+        log:
+            f"{RESULTS}/logs/fit_group/{{group}}.log",
+        benchmark:
+            f"{RESULTS}/benchmarks/fit_group/{{group}}.tsv"
+
+    rule take_day:
+        input:
+            model_of,
+        output:
+            MODEL,
+        log:
+            f"{RESULTS}/logs/take_day/{{recording}}.log",
+        wildcard_constraints:
+            recording=one_of(REGIME_PLAN.group_of),
+        priority: 20
+        localrule: True
+        conda:
+            "../../envs/engine.yaml"
+        params:
+            settings=job_settings(lambda job: {"day": job.day}),
+            code=code_hash("take_day"),
+        shell:
+            "smds study take-day {input:q} -o {output:q} --settings {params.settings:q} > {log:q} 2>&1"
+
+    ruleorder: take_day > fit_regimes
 
 
 rule list_visits:
     input:
-        **FITTED_INPUT,
+        **WHOLE_INPUT,
+        model=MODEL,
     output:
         states=f"{FOUND}/states.nc",
         visits=f"{FOUND}/visits.csv",
@@ -134,7 +185,8 @@ rule list_visits:
 rule check_regimes:
     """A job for each check, so that they run side by side and an interruption loses only one."""
     input:
-        **FITTED_INPUT,
+        **WHOLE_INPUT,
+        model=model_of,
         labels=table_of("labels"),
     output:
         f"{REGIME_SCORES}/{{check}}.json",
@@ -146,11 +198,11 @@ rule check_regimes:
         check="stability|evidence|labels",
     conda:
         "../../envs/engine.yaml"
-    threads: regime_threads
+    threads: our_threads
     resources:
         **whole_resources(n_fits=lambda job: 2 + max(job.refits.values())),
     params:
-        settings=job_settings(lambda job: job.refits),
+        settings=job_settings(lambda job: job.refits | {"day": job.day}),
         code=code_hash("check_regimes"),
         files=file_options,
     shell:
@@ -160,8 +212,9 @@ rule check_regimes:
 
 rule report_regimes:
     input:
-        **FITTED_INPUT,
+        **WHOLE_INPUT,
         **{option: table_of(option) for option in ("labels", "scored", "events")},
+        model=model_of,
         choice=choice_of,
         checks=checks_of,
     output:
@@ -180,7 +233,14 @@ rule report_regimes:
     resources:
         **whole_resources(n_fits=lambda job: 0.1),
     params:
-        settings=job_settings(lambda job: {"name": job.name, "event_window": REGIMES["event_window"]}),
+        settings=job_settings(
+            lambda job: {
+                "name": job.name,
+                "day": job.day,
+                "had_labels": any(job.fitted.values()),
+                "event_window": REGIMES["event_window"],
+            }
+        ),
         code=code_hash("report_regimes"),
         files=file_options,
     shell:

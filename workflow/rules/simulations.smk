@@ -46,7 +46,7 @@ rule fit_systems:
     threads: 1
     resources:
         mem_mb=memory(system_mb),
-        runtime=minutes(lambda wildcards, input: system_seconds(wildcards, input, 4 * SIMULATED["max_iter"])),
+        runtime=minutes(system_seconds),
     params:
         models=f"{RESULTS}/models/{{study}}",
         settings=as_json(
@@ -76,7 +76,7 @@ use rule fit_systems as fit_systems_smds with:
         f"{RESULTS}/benchmarks/fit_systems_smds/{{study}}/{{systems}}.tsv"
     resources:
         mem_mb=memory(system_mb),
-        runtime=minutes(lambda wildcards, input: system_seconds(wildcards, input, SMDS_ITERATIONS)),
+        runtime=minutes(our_system_seconds),
     params:
         settings=as_json({"methods": [OURS], "seed": config["seed"], "model": given(config["smds"])}),
 

@@ -100,16 +100,17 @@ properties:
   regimes:
     type: object
     additionalProperties: false
-    required: [n_regimes, dwell, n_latents, fit_labels, n_seeds, n_draws, event_window, threads]
+    required: [n_regimes, dwell, n_latents, recurrent, joint, fit_labels, n_seeds, n_draws, event_window]
     properties:
       n_regimes: {type: [integer, array], minimum: 1, items: *count, minItems: 1, uniqueItems: true}
       dwell: *seconds
       n_latents: *count
+      recurrent: *flag
+      joint: *flag
       fit_labels: *flag
       n_seeds: *zero_or_more
       n_draws: *count
       event_window: *seconds
-      threads: *count
 
   protocol:
     type: object

@@ -24,6 +24,7 @@ def score_ours(
     decoder: Mapping[str, Any],
     dropout: Mapping[str, Any],
     co_smoothing: bool = False,
+    n_jobs: int = 1,
 ) -> Findings:
     """With `own_size` in the decoder's settings, it has a model of its own, and the one that `model` sizes
     predicts the neural data. Without behaviour there is nothing to decode, and only that one is fitted."""
@@ -35,16 +36,16 @@ def score_ours(
         if has_own_size:
             guided = OWN_MODEL | {name: value for name, value in settings.items() if name not in _SIZE}
             decoder["sizes"], stem = OWN_SIZES, models / f"{OURS}-decoder"
-        decoding = fit_once(stem, fold.data.only([*BOTH, "behavior"]).train, guided, decoder)
+        decoding = fit_once(stem, fold.data.only([*BOTH, "behavior"]).train, guided, decoder, n_jobs)
         print(f"{decoding.model_.n_latents} latents; validation:\n{decoding.validation_.round(3)}")
         labels = _labels(fold, decoding.model_, saw_behavior=bool(decoding.guide))
         fold.score_decoding(findings, labels, decoding.predict(neural.test[0]))
         score_dropout(findings, fold, labels, decoding.predict, **dropout)
         fitted = None if has_own_size else decoding.model_
     if fitted is None:
-        fitted = fit_once(models / OURS, neural.train, settings)
+        fitted = fit_once(models / OURS, neural.train, settings, n_jobs=n_jobs)
         labels = _labels(fold, fitted, saw_behavior=False)
-    score_predictions(findings, labels, fitted, neural.test, fitted.filter(neural.test))
+    score_predictions(findings, labels, fitted, neural.test, fitted.filter(neural.test, covariances=False))
     if co_smoothing:
         score_co_smoothing(findings, labels, fitted, neural.test)
     return findings

@@ -12,7 +12,7 @@ from smds.selection import select_model
 
 
 def select_settings(
-    fold: Fold, model: Mapping[str, Any], candidates: Mapping[str, Sequence[Any]]
+    fold: Fold, model: Mapping[str, Any], candidates: Mapping[str, Sequence[Any]], n_jobs: int = 1
 ) -> Findings:
     """Score the candidates by held-out prediction of the neural data, without behaviour."""
     if not fold.data.has(*BOTH):  # τ weighs one modality against the other
@@ -20,7 +20,7 @@ def select_settings(
     findings, labels = Findings(), fold.labels("comparison", OURS)
     if not candidates:
         return findings
-    template = SMDS(**settings_for(fold, model), progress=False)
+    template = SMDS(**settings_for(fold, model), n_jobs=n_jobs, progress=False)
     scores = select_model(fold.data.only(BOTH).train, model=template, **candidates).scores
     for row in scores[[*SELECTABLE, "score", "chosen"]].to_dict("records"):
         findings.add("selection", labels, **row)
