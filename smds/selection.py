@@ -14,6 +14,7 @@ from smds.inference.held_out import predictive_log_likelihoods
 from smds.learning.em import fell_short, learn
 from smds.learning.fit_settings import FitSettings
 from smds.learning.habits.doubtful_regimes import has_doubtful_regime
+from smds.learning.starts.warm_start import days_of
 from smds.model import SMDS, settings_of, unfitted_copy
 from smds.observations.checked import Observations
 from smds.observations.reading import read_training
@@ -126,15 +127,18 @@ def select_model(
 
 
 def score_held_out(data: Observations, candidates: Iterable[FitSettings]) -> HeldOut:
-    """Fit each candidate to the first three quarters, and score it on the last."""
-    cut = round((1 - _HELD_OUT) * data.n_bins)
-    train, test = (data.stretches([span]) for span in ((0, cut), (min(cut, data.n_bins - 1), data.n_bins)))
-    if test.n_bins < _N_BLOCKS or not (len(test.field_bins) or has_any(test.counts).any()):
+    """Fit each candidate to the first three quarters of each day, and score it on the last."""
+    is_held, days = np.zeros(data.n_bins, bool), days_of(data)
+    for bins in [np.flatnonzero(day.bins) for day in days] if len(days) > 1 else [np.arange(data.n_bins)]:
+        is_held[bins[round((1 - _HELD_OUT) * len(bins)) :]] = True
+    if is_held.sum() < _N_BLOCKS or not (
+        has_any(data.counts)[is_held].any() or is_held[data.field_bins].any()
+    ):
         raise ValueError(
             f"The last quarter of the data must have {_N_BLOCKS} bins and some observations. Give more data."
         )
 
-    found = HeldOut([], [], [], [])
+    found, train = HeldOut([], [], [], []), data.only(~is_held)
     for one in candidates:
         fit, training_notes = learn(train, one)
         engine = Engine(fit.parameters, one.update, one.tau, channels=data.channels)
@@ -143,7 +147,7 @@ def score_held_out(data: Observations, candidates: Iterable[FitSettings]) -> Hel
             gated, test_notes = engine.gated(data)
             found.notes.extend(training_notes + test_notes)
         found.fits.append(fit)
-        found.by_bin.append(predictive_log_likelihoods(engine, gated, tau=1.0, start=cut)[0])
+        found.by_bin.append(predictive_log_likelihoods(engine, gated, tau=1.0, chosen=is_held)[0])
         found.is_doubtful.append(
             one.uses("levels")
             and one.n_regimes > 1

@@ -2,15 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise, starmap
 
 import numpy as np
 
 from smds.analysis.sampling import sample_channels, sample_states
 from smds.inference.engine import Engine
+from smds.learning.starts.windows import evenly_spread
 from smds.observations.checked import Observations
 from smds.parameters import Parameters
 
 _FEWEST_DECAYS = 4  # of the slowest mode, within the data's length
+_BINS_AT_ONCE, _MOST_BINS = 10_000, 100_000  # that are drawn, and whose covariances are kept
 
 
 def surrogates(engine: Engine, data: Observations, rng: np.random.Generator) -> Iterator[Observations]:
@@ -20,28 +23,29 @@ def surrogates(engine: Engine, data: Observations, rng: np.random.Generator) -> 
     orders of magnitude. So the drawn latents get the mean and covariance that they have in the data.
     """
     p, mean, cov = _damped(engine.parameters, data.n_bins), *_latent_moments(engine, data)
-    starts = np.cumsum([0, *data.lengths[:-1]])
-    field_bins = np.split(data.field_bins, np.searchsorted(data.field_bins, starts[1:]))
-    inputs = data.split(data.inputs_in(slice(None)))
+    inputs = data.inputs_in(slice(None))
+    cuts = np.union1d(np.arange(0, data.n_bins, _BINS_AT_ONCE), np.flatnonzero(data.is_first))
     while True:
-        latent = np.concatenate([sample_states(p, len(own), rng, own)[1] for own in inputs])
+        latent = np.concatenate([sample_states(p, len(own), rng, own)[1] for own in data.split(inputs)])
         latent -= latent.mean(axis=0)
         latent = mean + latent @ _power(latent.T @ latent / len(latent), -0.5) @ _power(cov, 0.5)
-        counts, values = [], []
-        for start, own, bins, pushes in zip(starts, data.split(latent), field_bins, inputs, strict=True):
-            trial = sample_channels(p, np.zeros(len(own), int), own, bins - start, rng, pushes)
-            counts.append(trial["spikes"].values.astype(np.float32))
-            values.append(trial["fields"].values[bins - start])
-        yield replace(
-            data,
-            counts=np.where(np.isnan(data.counts[:]), np.nan, np.concatenate(counts)),
-            field_values=np.where(np.isnan(data.field_values[:]), np.nan, np.concatenate(values)),
-        )
+        counts, values = np.empty(data.counts.shape, np.float32), np.empty(data.field_values.shape)
+        for bins in starmap(slice, pairwise([*cuts, data.n_bins])):
+            rows, regime = data.rows_in(bins), np.zeros(bins.stop - bins.start, int)
+            sampled = data.field_bins[rows] - bins.start
+            drawn = sample_channels(p, regime, latent[bins], sampled, rng, inputs[bins])
+            counts[bins] = np.where(np.isnan(data.counts[bins]), np.nan, drawn["spikes"].values)
+            values[rows] = np.where(
+                np.isnan(data.field_values[rows]), np.nan, drawn["fields"].values[sampled]
+            )
+        yield replace(data, counts=counts, field_values=values)
 
 
 def _latent_moments(engine: Engine, data: Observations) -> tuple[np.ndarray, np.ndarray]:
-    """The state's mean and covariance over the observed bins."""
-    states, seen = engine.run(data, smooth=True, covariances=True).arrays, data.observed
+    """The state's mean and covariance over the observed bins, or over stretches of them."""
+    part = data.only(evenly_spread(data.n_bins, _MOST_BINS, _BINS_AT_ONCE))
+    part = part if part.observed.any() else data
+    states, seen = engine.run(part, smooth=True, covariances=True).arrays, part.observed
     latent = states["latent"][seen]
     return latent.mean(axis=0), np.cov(latent.T, bias=True) + states["latent_cov"][seen].mean(axis=0)
 

@@ -10,11 +10,11 @@ from smds.observations.checked import Observations
 
 
 def predictive_log_likelihoods(
-    engine: Engine, data: Observations, tau: float, start: int = 0
+    engine: Engine, data: Observations, tau: float, chosen: np.ndarray | None = None
 ) -> tuple[np.ndarray, list[str]]:
     """Each bin's log-likelihood (eq. 31) with this τ for every feature, under the engine's own prediction.
 
-    `data` have passed the gate. The bins before `start` only tell how the channels have drifted.
+    `data` have passed the gate. Bins outside the mask `chosen` only tell how the channels have drifted.
     Also gives notes on what was set aside.
     """
     p = engine.parameters
@@ -26,7 +26,8 @@ def predictive_log_likelihoods(
             batch.rescore(judge)
         return batch.bin_log_likelihoods()
 
-    scored = prepared.data.only(np.arange(data.n_bins) >= start)
+    chosen = np.ones(data.n_bins, bool) if chosen is None else chosen
+    scored = prepared.data.only(chosen)
     by_bin = engine.gather(scored, {"score": score}).arrays["score"]
-    by_bin[scored.field_bins] += tau * field_log_jacobians(p, data)[data.field_bins >= start]
+    by_bin[scored.field_bins] += tau * field_log_jacobians(p, data)[chosen[data.field_bins]]
     return by_bin, prepared.notes

@@ -1,7 +1,6 @@
 """Fitting a whole recording or a group, with as many regimes as were asked for, labelled or chosen."""
 
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -16,15 +15,12 @@ from smds.storage.atomic import PathLike
 
 Labels = list[str | None]  # for each bin
 
-_TRAINING_SHARE = 0.75  # as in select_model
-
 
 def choose_n_regimes(
     recordings: Mapping[str, xr.Dataset], settings: Mapping[str, Any], candidates: Sequence[int]
 ) -> int:
     trials = _trials(recordings)
-    arranged = _ends_last(trials) if len(trials) > 1 else trials
-    chosen, scores = select_model(arranged, model=_model(trials[0], settings), n_regimes=candidates)
+    chosen, scores = select_model(trials, model=_model(trials[0], settings), n_regimes=candidates)
     print(scores.to_string(index=False))
     return chosen.n_regimes
 
@@ -57,15 +53,6 @@ def smooth_whole(model: SMDS, recording: xr.Dataset) -> xr.Dataset:
 
 def _trials(recordings: Mapping[str, xr.Dataset]) -> list[xr.Dataset]:
     return as_days(recordings) if len(recordings) > 1 else list(recordings.values())
-
-
-def _ends_last(days: list[xr.Dataset]) -> list[xr.Dataset]:
-    """select_model holds out the end of its list. That must be the end of each day, and never a whole day."""
-    edges = np.round(_TRAINING_SHARE * np.cumsum([0, *(day.sizes["time"] for day in days)])).astype(int)
-    cuts = [(day, stop - start) for day, (start, stop) in zip(days, pairwise(edges), strict=True)]
-    return [day.isel(time=slice(cut)) for day, cut in cuts] + [
-        day.isel(time=slice(cut, None)) for day, cut in cuts
-    ]
 
 
 def _model(recording: xr.Dataset, settings: Mapping[str, Any]) -> SMDS:

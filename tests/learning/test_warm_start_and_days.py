@@ -13,7 +13,10 @@ from smds import SMDS
 from smds.learning.coordinates import transformed
 from smds.learning.ordering import with_regimes
 from smds.learning.starts.day_matching import matched_day
+from smds.model import settings_of
+from smds.observations.reading import read_training
 from smds.parameters import ALL_DIMENSIONS, DIMENSIONS
+from smds.selection import score_held_out
 
 pytestmark = pytest.mark.filterwarnings("ignore::smds.ConvergenceWarning", "ignore:Visits to the regimes")
 
@@ -144,6 +147,28 @@ def test_days_without_a_unit_in_common_share_their_regimes(tmp_path):
         loaded.smooth(DAYS[1].isel(unit=slice(5)))
     with pytest.raises(ValueError, match="no day 'monday'"):
         loaded.for_day("monday")
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_regimes_that_differ_only_in_rate_are_matched_by_it(seed):
+    rng, regimes = (
+        np.random.default_rng(seed),
+        [np.tile(np.repeat([0, 1], stay), 4) for stay in ((200, 100), (100, 200))],
+    )
+    counts = [
+        rng.poisson(rng.uniform(0.5, 1.5, 8 + k) * np.array([0.2, 1.5])[own, None])
+        for k, own in enumerate(regimes)
+    ]
+    days = [xr.Dataset({"spikes": (("time", "unit"), each)}) for each in counts]
+    states = SMDS(2, dwell_bins=150, max_iter=6, progress=False).fit(days).smooth(days)
+    assert habits.accuracy(xr.concat(states, "time"), np.concatenate(regimes)) > 0.9
+
+
+def test_selection_holds_out_the_end_of_each_day():
+    days = [DAYS[0].isel(time=slice(900)), DAYS[1].isel(time=slice(300))]
+    candidate = settings_of(SMDS(2, 1, max_iter=2, progress=False))
+    found = score_held_out(read_training(days, None, None, None), [candidate])
+    assert len(found.by_bin[0]) == 300 and found.fits[0].parameters.spike_weights.all()
 
 
 def test_days_with_the_same_labels_are_told_apart_by_name():

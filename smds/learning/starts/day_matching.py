@@ -12,6 +12,7 @@ _LAGS = (1, 2, 4, 8, 16, 32)  # bins
 # The differences between days that count as one, in the logarithms of one less the autocorrelation, of the
 # rate, of the depth of modulation and of the occupancy.
 _CHANGE, _RATE, _DEPTH, _OCCUPANCY = 0.3, 0.5, 0.7, 1.0
+_FAINT = 0.2  # of a signal's variance over the noise's, summed over the channels
 _TURNS, _STARTS = 200, 8
 _OWN_TURN = 0.5  # a regime turns apart from the others if that leaves less than this share of its mismatch
 
@@ -69,7 +70,8 @@ def _visibility(p: Parameters) -> np.ndarray:
 def _marks(p: Parameters, occupancy: np.ndarray) -> np.ndarray:
     """(M, mark): what sets each regime apart, whichever channels see it and in whatever coordinates."""
     seen, moments = _visibility(p), _moments(p)
-    depth = np.einsum("jab,jba->j", seen, moments)
+    # What the channels barely see counts as noise, or a latent that only fits noise would mark its regime.
+    depth = np.einsum("jab,jba->j", seen, moments) + _FAINT
     correlations = [np.einsum("jab,jba->j", seen, _power(p, lag) @ moments) / depth for lag in _LAGS]
     variances = np.sum(p.spike_weights @ moments * p.spike_weights, axis=-1)
     log_rate = np.log(np.exp(np.minimum(p.spike_bias + np.minimum(variances, 2) / 2, 10)).sum(axis=1) + 1e-9)

@@ -67,7 +67,7 @@ class Protocol:
                 model, data = self._fit_channels(method, channels, tau)
                 labels = self.fold.labels("comparison", method, **_describe(model, channels))
                 seen = data.only(modalities)
-                filtered = model.filter(seen.test)
+                filtered = model.filter(seen.test, covariances=False)
                 score_predictions(findings, labels, model, seen.test, filtered)
                 if co_smoothing:
                     score_co_smoothing(findings, labels, model, seen.test)
@@ -151,10 +151,10 @@ def _describe(model: SMDS, channels: ChannelDraw) -> dict:
 
 def _decode(model: SMDS, data: Split, test_states: np.ndarray) -> np.ndarray:
     """The paper's decoder: a linear map from the filtered state, fitted on the training set."""
-    train_states = joined(model.filter(data.only(BOTH).train), "latent")
+    train_states = joined(model.filter(data.only(BOTH).train, covariances=False, predictions=False), "latent")
     return fit_linear_map(train_states, joined(data.train, "behavior"))(test_states)
 
 
 def _behavior_cc(model: SMDS, data: Split) -> float:
-    test_states = joined(model.filter(data.only(BOTH).test), "latent")
+    test_states = joined(model.filter(data.only(BOTH).test, covariances=False, predictions=False), "latent")
     return mean_cc(joined(data.test, "behavior"), _decode(model, data, test_states))
