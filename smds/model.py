@@ -14,6 +14,7 @@ from smds.analysis.flow import flows
 from smds.analysis.reconstruction import loadings, reconstruct
 from smds.analysis.regimes_and_modes import mode_table, regime_table
 from smds.analysis.sampling import Seed, sample
+from smds.analysis.surrogates import drawn_marks
 from smds.analysis.timeline import agreed_width, read_states, timeline_of
 from smds.analysis.visits import count_visits, visit_table
 from smds.checks.notices import warn_set_aside, warn_short_visits, warn_unconverged
@@ -27,6 +28,7 @@ from smds.learning.estimator import check_setting_names, estimator_tags
 from smds.learning.fit_settings import FitSettings
 from smds.learning.habits.doubtful_regimes import suspect_dwell
 from smds.learning.starts.present import completed
+from smds.learning.starts.regime_marks import regime_marks
 from smds.observations.channels import Channels
 from smds.observations.checked import Observations
 from smds.observations.days import as_first_day
@@ -837,15 +839,23 @@ def _to_go_on_from(model: SMDS, recording: Recordings | None) -> Fit | None:
         return None
     fit = fit_of(model)
     sizes = fit.parameters.n_units, fit.parameters.n_features
+    fit = (
+        fit
+        if len(fit.seen.marks)
+        else fit._replace(seen=fit.seen._replace(marks=drawn_marks(fit.parameters)))
+    )
     return fit._replace(channels=as_first_day(fit.channels, sizes, datasets_of(recording)))
 
 
 def note_seen(model: SMDS, training_data: Observations, earlier_peak: ArrayLike = ()) -> None:
     """Keep what `regimes` and `reconstruct` need of the training data. Earlier days' units come first."""
     engine = engine_of(model)
-    peak = peaks(engine.gated(training_data)[0].counts)
+    m, gated = engine.parameters.n_regimes, engine.gated(training_data)[0]
+    path = engine.regime_path(training_data) if m > 1 else np.zeros(gated.n_bins, int)
+    peak = peaks(gated.counts)
     peak[: np.size(earlier_peak)] = np.maximum(peak[: np.size(earlier_peak)], earlier_peak)
-    model._seen = Seen(*count_visits(engine, training_data), spike_peak=peak)
+    marks = regime_marks(gated, path, m) if m > 1 else np.zeros(0)
+    model._seen = Seen(*count_visits(training_data, path, m), spike_peak=peak, marks=marks)
 
 
 def smoothed(

@@ -6,13 +6,16 @@ from itertools import pairwise, starmap
 
 import numpy as np
 
-from smds.analysis.sampling import sample_channels, sample_states
+from smds.analysis.sampling import sample, sample_channels, sample_states
 from smds.inference.engine import Engine
+from smds.inference.preparation import all_in_db
+from smds.learning.starts.regime_marks import regime_marks
 from smds.learning.starts.windows import evenly_spread
-from smds.observations.checked import Observations
+from smds.observations.checked import Observations, read_observations
 from smds.parameters import Parameters
 
 _FEWEST_DECAYS = 4  # of the slowest mode, within the data's length
+_MARKED_BINS = 10_000
 _BINS_AT_ONCE, _MOST_BINS = 10_000, 100_000  # that are drawn, and whose covariances are kept
 
 
@@ -39,6 +42,20 @@ def surrogates(engine: Engine, data: Observations, rng: np.random.Generator) -> 
                 np.isnan(data.field_values[rows]), np.nan, drawn["fields"].values[sampled]
             )
         yield replace(data, counts=counts, field_values=values)
+
+
+def drawn_marks(p: Parameters) -> np.ndarray:
+    """`regime_marks` for a model that has seen no data; none if its draws overflow."""
+    try:
+        drawn = sample(p, _MARKED_BINS, max(round(p.field_interval.max(initial=1)), 1), 0)
+    except ValueError:
+        return np.zeros(0)
+    data = read_observations(drawn, None, None)
+    return regime_marks(
+        replace(data, field_values=all_in_db(data.field_values, p.field_to_db)),
+        drawn["regime"].values,
+        p.n_regimes,
+    )
 
 
 def _latent_moments(engine: Engine, data: Observations) -> tuple[np.ndarray, np.ndarray]:

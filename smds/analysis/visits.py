@@ -5,7 +5,6 @@ import pandas as pd
 import xarray as xr
 
 from smds.analysis.timeline import Timeline, joined, path_in, regime_labels, timeline
-from smds.inference.engine import Engine
 from smds.observations.checked import Observations
 
 
@@ -24,10 +23,8 @@ def visit_table(trials: list[xr.Dataset], bins: Timeline) -> pd.DataFrame:
     )
 
 
-def count_visits(engine: Engine, data: Observations) -> tuple[np.ndarray, np.ndarray]:
+def count_visits(data: Observations, path: np.ndarray, m: int) -> tuple[np.ndarray, np.ndarray]:
     """For each regime, the number of its visits and of the bins in them."""
-    m = engine.parameters.n_regimes
-    path = engine.regime_path(data) if m > 1 else np.zeros(data.n_bins, int)
     first, last = _ends(timeline(data.times, data.lengths, data.observed, data.channels.bin_width or 1), path)
     return np.bincount(path[first], minlength=m), np.bincount(
         np.repeat(path[first], last + 1 - first), None, m

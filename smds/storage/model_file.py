@@ -15,9 +15,15 @@ class Seen(NamedTuple):
     n_visits: np.ndarray = np.zeros(0)  # to each regime, along the likeliest path
     visit_bins: np.ndarray = np.zeros(0)  # the bins in those visits
     spike_peak: np.ndarray = np.zeros(0)  # each unit's largest count
+    marks: np.ndarray = np.zeros(0)  # (M, mark): by which a new day's regimes are matched to these
 
 
-_SEEN_AXES = {"n_visits": "regime", "visit_bins": "regime", "spike_peak": "unit"}
+_SEEN_AXES = {
+    "n_visits": ("regime",),
+    "visit_bins": ("regime",),
+    "spike_peak": ("unit",),
+    "marks": ("regime", "mark"),
+}
 # Of each earlier format, in the order of the parameters.
 _LAST_PARAMETER = {
     ("model", 1): "initial_cov",
@@ -46,7 +52,7 @@ def to_dataset(fit: Fit) -> xr.Dataset:
     variables["history"] = (("iteration",), fit.history)
     if len(fit.occupancy):
         variables["occupancy"] = (("regime",), fit.occupancy)
-    variables |= {name: ((_SEEN_AXES[name],), each) for name, each in fit.seen._asdict().items() if len(each)}
+    variables |= {name: (_SEEN_AXES[name], each) for name, each in fit.seen._asdict().items() if len(each)}
     labels = {
         axis: list(names)
         for axis, names in (

@@ -12,7 +12,7 @@ import smds
 from smds import SMDS
 from smds.learning.coordinates import transformed
 from smds.learning.ordering import with_regimes
-from smds.learning.starts.day_matching import matched_day
+from smds.learning.starts.day_matching import turned_toward
 from smds.model import settings_of
 from smds.observations.reading import read_training
 from smds.parameters import ALL_DIMENSIONS, DIMENSIONS
@@ -201,12 +201,16 @@ def test_a_new_day_is_known_even_if_its_units_have_the_same_numbers(first_day):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_matching_undoes_a_change_of_coordinates_and_of_order(seed):
-    p, occupancy, order = small_system(4, 3, 12, 5, seed), np.array([0.5, 0.3, 0.2]), np.array([2, 0, 1])
-    rng = np.random.default_rng(seed)
-    other = transformed(
-        with_regimes(p, order), np.linalg.qr(rng.normal(size=(4, 4)))[0] * rng.uniform(0.8, 1.25, 4)
-    )
-    found = matched_day(other, occupancy[order], p, occupancy, keeps_order=False, is_shared=False)
-    assert_array_equal(found.spike_bias, p.spike_bias)
+def test_turning_undoes_a_change_of_coordinates(seed):
+    p, rng = small_system(4, 3, 12, 5, seed), np.random.default_rng(seed)
+    other = transformed(p, np.linalg.qr(rng.normal(size=(4, 4)))[0] * rng.uniform(0.8, 1.25, 4))
+    found = turned_toward(p, other, np.array([0.5, 0.3, 0.2]), is_shared=False)
     assert_allclose(found.dynamics, p.dynamics, atol=0.05)
+
+
+def test_a_day_is_matched_to_a_model_that_has_seen_no_data(first_day):
+    for order in ([0, 1], [1, 0]):
+        given = SMDS.from_parameters(with_regimes(first_day.parameters_, np.array(order)), progress=False)
+        before = given.smooth(DAYS[0])
+        given.set_params(warm_start=True, fixed=DYNAMICS, max_iter=20).fit(DAYS[1])
+        assert accuracy([before, given.smooth(DAYS[1])], [0, 1]) > 0.9

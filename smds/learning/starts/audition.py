@@ -40,14 +40,14 @@ def best_guess(screened: Screened, settings: FitSettings, seed: list[int], threa
         time_scale = dwell or Guess(data.labels[data.labels.any(axis=1)]).dwell
         by_dynamics, leveled = _taught_guesses(Team(steady, threads, quick=True), pilot, time_scale)
     else:
-        seen = pilot.probed | (not is_long(data))
-        by_dynamics = _widened(
-            by_covariance(steady.only(seen), settings, np.random.default_rng([*seed, 3])), seen
-        )
         leveled = (
             by_levels(data, settings, np.random.default_rng([*seed, 4]), threads)
             if settings.seeks_levels
             else []
+        )
+        seen = pilot.probed | (not is_long(data))
+        by_dynamics = _widened(
+            by_covariance(steady.only(seen), settings, np.random.default_rng([*seed, 3])), seen
         )
 
     p, gain = pilot.free(by_dynamics)

@@ -53,13 +53,20 @@ class Guess(NamedTuple):
     def only(self, bins: np.ndarray) -> "Guess":
         return self if bins.all() else self._replace(prob=self.prob[bins])
 
+    def blurred(self, span: int) -> np.ndarray:
+        """The probabilities' running means, a regime at a time to spare memory."""
+        means = np.empty(self.prob.shape)
+        for j in range(self.prob.shape[1]):
+            means[:, [j]] = running_mean(self.prob[:, j : j + 1], span)
+        return means
+
     def leanings(self) -> np.ndarray:
         """Hints that lean toward this guess."""
         return self.prob - self.prob.max(axis=1, keepdims=True)
 
     def holds(self) -> np.ndarray:
         """Hints that keep EM to this guess, but leave it to place each switch within a width."""
-        near = running_mean(self.prob, self.width + 1)
+        near = self.blurred(self.width + 1)
         return np.int8(-_HOLD) * (near < 0.1 * near.max(axis=1, keepdims=True))
 
 
@@ -104,9 +111,7 @@ def judged(
     blocks, rated, finest = dict(known or {}), [], finest_width(data)
     for guess in guesses if data.n_bins >= FEWEST_BLOCKS else []:
         part, m = part_of_a_visit(data, dwell or guess.dwell), guess.prob.shape[1]
-        path = (
-            running_mean(guess.prob, min(part, _FLICKER_BLOCKS * guess.width)).argmax(axis=1).astype(np.int8)
-        )
+        path = guess.blurred(min(part, _FLICKER_BLOCKS * guess.width)).argmax(axis=1).astype(np.int8)
         sure = Guess(path[:, None] == np.arange(m), guess.width, True)
         if sure.prob.any(axis=0).all():
             width = max(part, part_of_a_visit(data, _FEWEST_JUDGED * finest))

@@ -10,16 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from smds.inference.engine import Engine
 from smds.learning.channel_sets import Arrays, Places, arrays_of, is_of_channels, placed, selected
 from smds.learning.fit_settings import FitSettings
+from smds.learning.ordering import with_regimes
 from smds.learning.screening import NothingToLearnError, Screened
-from smds.learning.starts.day_matching import matched_day
+from smds.learning.starts.day_matching import turned_toward
 from smds.learning.starts.present import check_present, check_range, sources_of, with_input_scale
 from smds.learning.starts.random_start import mean_counts
+from smds.learning.starts.regime_marks import matching_order, regime_marks
 from smds.observations.checked import Observations
 from smds.observations.rows import row_slices
 from smds.parameters import ALL_DIMENSIONS, EXTENSIONS, Parameters
-from smds.storage.model_file import Fit
+from smds.storage.model_file import Fit, Seen
 
 _DAY_ITERATIONS = 25
 _TUNING = ("spike_weights", "field_weights", "spike_cues", "field_cues")
@@ -60,8 +63,12 @@ def warm_start(
         if not is_new[day.channels].all():  # its known channels will show the new ones their weights
             p = replace(p, **{name: 0 * getattr(p, name) for name in _TUNING})
         elif fit is not reference:
-            options = {"keeps_order": _is_labelled(data, day), "is_shared": settings.share_observations}
-            p = matched_day(p, fit.occupancy, model, reference.occupancy, **options)
+            order = np.arange(p.n_regimes)
+            if len(reference.seen.marks) and not _is_labelled(data, day):
+                order = matching_order(reference.seen.marks, fit.seen.marks)
+            p = turned_toward(
+                model, with_regimes(p, order), fit.occupancy[order], is_shared=settings.share_observations
+            )
         part = selected(arrays_of(p), _places(is_new[day.channels], p.n_units))
         arrays = placed(arrays, part, _places(day.channels & is_new, data.n_units))
     if present is None:  # with more, the likelihood would overrule the cues of the wariest day
@@ -119,9 +126,13 @@ def _own_fit(
     if part.labels is not None and not part.labels.any():
         part = replace(part, labels=None)
     try:
-        return learn(part, own if is_new.all() else replace(own, max_iter=1, init="random"))
+        fit = learn(part, own if is_new.all() else replace(own, max_iter=1, init="random"))
     except NothingToLearnError:
         return None
+    engine = Engine(fit.parameters, settings.update, settings.tau, settings.n_threads)
+    return fit._replace(
+        seen=Seen(marks=regime_marks(engine.gated(part)[0], engine.regime_path(part), settings.n_regimes))
+    )
 
 
 def _places(kept: np.ndarray, n_units: int) -> Places:
