@@ -839,11 +839,8 @@ def _to_go_on_from(model: SMDS, recording: Recordings | None) -> Fit | None:
         return None
     fit = fit_of(model)
     sizes = fit.parameters.n_units, fit.parameters.n_features
-    fit = (
-        fit
-        if len(fit.seen.marks)
-        else fit._replace(seen=fit.seen._replace(marks=drawn_marks(fit.parameters)))
-    )
+    if fit.parameters.n_regimes > 1 and not len(fit.seen.marks):
+        fit = fit._replace(seen=fit.seen._replace(marks=drawn_marks(fit.parameters)))
     return fit._replace(channels=as_first_day(fit.channels, sizes, datasets_of(recording)))
 
 

@@ -1,6 +1,7 @@
 """The parameters of a switching multiscale dynamical system."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -203,11 +204,18 @@ def _n_inputs(p: Parameters) -> int:
     return max((shape[-1] for shape in shapes if shape), default=0)
 
 
+@lru_cache(256)
+def _blank(shape: tuple[int, ...], value: float) -> np.ndarray:
+    """Shared by all parameters, since EM makes new ones several times an iteration."""
+    blank = np.full(shape, value)
+    blank.flags.writeable = False
+    return blank
+
+
 def _checked_extension(name: str, given: object, sizes: dict[str, int]) -> np.ndarray:
     axes, off, least, most = EXTENSIONS[name]
-    blank = np.full([sizes[axis] for axis in axes], off)
-    blank.flags.writeable = False
-    if given is None or (isinstance(given, np.ndarray) and (given == off).all()):
+    blank = _blank(tuple(sizes[axis] for axis in axes), off)
+    if given is None or given is blank or (isinstance(given, np.ndarray) and (given == off).all()):
         return blank
     # `dataclasses.replace` passes on the old, read-only arrays, also where it changes the sizes.
     if isinstance(given, np.ndarray) and not given.flags.writeable and given.shape != blank.shape:

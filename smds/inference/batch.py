@@ -13,6 +13,7 @@ from smds.inference.kernels.filtering import (
     NO_HINTS,
     NO_PRECISIONS,
     Beliefs,
+    FilterWorkspace,
     Forecasts,
     LogLikelihoods,
     blank_beliefs,
@@ -24,7 +25,12 @@ from smds.inference.kernels.filtering import (
 )
 from smds.inference.kernels.inputs import Course
 from smds.inference.kernels.moments import add_pattern_moments, add_rate_sums, n_terms, rate_workspace
-from smds.inference.kernels.smoothing import StateSums, blank_sums, smooth_bins, smoother_workspace
+from smds.inference.kernels.smoothing import (
+    StateSums,
+    blank_sums,
+    smooth_bins,
+    smoother_workspace,
+)
 from smds.inference.kernels.spikes import SpikeRows
 from smds.inference.kernels.system import CUBATURE, System
 from smds.inference.primitives.padding import blank, unwritten
@@ -63,6 +69,7 @@ class Batch:
         self._forecasts = blank_forecasts(0, 0, 0, 0)
         self._precisions, self.hints = NO_PRECISIONS, NO_HINTS
         self._bins_a_call = 1
+        self._workspaces: dict[tuple[int, ...], FilterWorkspace] = {}
 
     @property
     def beliefs(self) -> Beliefs:
@@ -229,6 +236,12 @@ class Batch:
         table = np.log(np.arange(1, counts.max(initial=1) + 1)).cumsum()
         return np.bincount(bins, table[counts - 1], len(own))
 
+    def _workspace_for(self, system: System) -> FilterWorkspace:
+        """Kept from one pass to the next, since making it takes as long as filtering many bins."""
+        if (key := (*system.dynamics_t.shape, system.update, system.is_dispersed)) not in self._workspaces:
+            self._workspaces = {key: filter_workspace(system)}
+        return self._workspaces[key]
+
     def _set_belief(self, index: int, belief: Beliefs) -> None:
         for array, value in zip(self._beliefs, belief, strict=True):
             array[index] = value
@@ -237,7 +250,7 @@ class Batch:
         """`filter_bins` as a function of its start and stop."""
         system, hints = model.system, self.hints
         m, d, _ = system.dynamics_t.shape
-        evidence, work = blank_evidence(self.fields, m, d), filter_workspace(system)
+        evidence, work = blank_evidence(self.fields, m, d), self._workspace_for(system)
         model.fields.evaluate(evidence, self.fields, blank(d + 1, self.fields.values.shape[1]))
         if model.cues:
             hints = self.cue_odds(model.cues) + (hints if len(hints) else 0.0)

@@ -128,6 +128,7 @@ def _rate_covariance(out: Array, tables: CubatureTables) -> None:
 @routine
 def add_cubature_evidence(
     precision: Array,
+    base: Array,
     score: Array,
     units: Units,
     weights_t: Array,
@@ -135,7 +136,7 @@ def add_cubature_evidence(
     inverse: Array,
     tables: CubatureTables,
 ) -> bool:
-    """precision += C̃ᵀR̃⁻¹C̃ and score = C̃ᵀR̃⁻¹(n − n̂), or False if R̃ is not positive definite."""
+    """precision = base + C̃ᵀR̃⁻¹C̃ and score = C̃ᵀR̃⁻¹(n − n̂), or False if R̃ is not positive definite."""
     if not cholesky(tables.root, cov):
         return False
     multiply(units.spare, tables.root, weights_t)
@@ -155,6 +156,6 @@ def add_cubature_evidence(
         equations[c, last] = units.observed[c] * (units.working_counts[c] * units.gain[c] - value)
     if not eliminate(equations):
         return False
-    multiply_add(precision, precision, slopes.T, slopes)
+    multiply_add(precision, base, slopes.T, slopes)
     combine(score, equations[:, last], slopes)
     return True

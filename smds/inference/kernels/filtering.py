@@ -30,7 +30,6 @@ from smds.inference.primitives.linalg import (
     clear,
     clear_row,
     combine,
-    copy,
     copy_row,
     dot,
     fetch_ahead,
@@ -155,33 +154,38 @@ def _forget(mean: Array, cov: Array, usual: Array) -> None:
 
 
 @inlined
-def _add_field_evidence(work: FilterWorkspace, fields: FieldEvidence, row: int, j: int) -> float:
-    """Set the Gaussian part of eq. 14. Returns τ log p(y | the predicted mean)."""
+def _add_field_evidence(
+    work: FilterWorkspace, inverse: Array, fields: FieldEvidence, row: int, j: int
+) -> float:
+    """Set the Gaussian part of eq. 14, if there is a row. Returns τ log p(y | the predicted mean)."""
     if row < 0:
-        copy(work.gaussian_precision, work.inverse)
         clear_row(work.field_score)
         return 0.0
     score, precision = fields.score[row, j], fields.precision[fields.pattern[row], j]
-    add(work.gaussian_precision, work.inverse, 1.0, precision)
+    add(work.gaussian_precision, inverse, 1.0, precision)
     combine(work.spare_row, work.mean, precision)
     add_row(work.field_score, score, -1.0, work.spare_row)
     return fields.constant[row, j] + 0.5 * (dot(score, work.mean) + dot(work.field_score, work.mean))
 
 
 @inlined
-def _add_spike_evidence(work: FilterWorkspace, system: System, j: int) -> bool:
-    """Add the spikes' part of eq. 14. Returns whether the cubature gave way to the moment update."""
+def _add_spike_evidence(
+    work: FilterWorkspace, inverse: Array, gaussian: Array, system: System, j: int
+) -> bool:
+    """Add their part of eq. 14 to the Gaussian one. Returns whether the cubature gave way to the moments."""
     units, weights_t = work.units, system.spike_weights_t[j]
     if system.is_dispersed:
         discount_bursts(units, system.burstiness[j])
     if system.update == CUBATURE and add_cubature_evidence(
-        work.precision, work.score, units, weights_t, work.cov, work.inverse, work.tables
+        work.precision, gaussian, work.score, units, weights_t, work.cov, inverse, work.tables
     ):
         return False
     uncertain = system.update != LAPLACE
     if uncertain:
         log_rate_variances(units, work.cov, weights_t)
-    add_moment_evidence(work.precision, work.score, units, system.spike_weights[j], weights_t, uncertain)
+    add_moment_evidence(
+        work.precision, gaussian, work.score, units, system.spike_weights[j], weights_t, uncertain
+    )
     return system.update == CUBATURE
 
 
@@ -210,6 +214,7 @@ def _shorten_overshoot(units: Units, slope: float, curvature: float) -> tuple[fl
 def _update(
     mean: Array,
     cov: Array,
+    inverse: Array,
     work: FilterWorkspace,
     system: System,
     j: int,
@@ -217,17 +222,20 @@ def _update(
     row: int,
     spiking: bool,
 ) -> tuple[float, bool]:
-    """Eq. 14 from the prediction in `work`. Returns the likelihood of eq. 31, and whether it fell back."""
-    log_det = invert(work.inverse, work.cov, work.spare_rows)
-    log_likelihood = _add_field_evidence(work, fields, row, j)
-    copy(work.precision, work.gaussian_precision)
+    """Eq. 14 from the prediction in `work`. Returns the likelihood of eq. 31, and whether it fell back.
+
+    `inverse` gets that of the predicted covariance.
+    """
+    log_det = invert(inverse, work.cov, work.spare_rows)
+    log_likelihood = _add_field_evidence(work, inverse, fields, row, j)
+    gaussian = inverse if row < 0 else work.gaussian_precision
     clear_row(work.score)
-    fell_back = spiking and _add_spike_evidence(work, system, j)
+    fell_back = spiking and _add_spike_evidence(work, inverse, gaussian, system, j)
     add_row(work.score, work.score, 1.0, work.field_score)
-    log_det += invert(cov, work.precision, work.spare_rows)
+    log_det += invert(cov, work.precision if spiking else gaussian, work.spare_rows)
     combine(work.step, work.score, cov)
 
-    combine(work.spare_row, work.step, work.gaussian_precision)
+    combine(work.spare_row, work.step, gaussian)
     slope, curvature = dot(work.field_score, work.step), dot(work.spare_row, work.step)
     fraction, gain = 1.0, slope - 0.5 * curvature
     if spiking:
@@ -314,6 +322,7 @@ def filter_bins(
             tilt(transition, system, beliefs.mean[t - 1], course.inputs[t])
         for j in range(len(work.prior)):
             fetch_ahead(beliefs.cov, t + 1, j)
+            fetch_ahead(precisions, t + 1, j)
             if course.is_first[t]:
                 work.prior[j] = system.initial_probs[j]
                 mean, cov = system.initial_mean, system.initial_cov
@@ -344,13 +353,13 @@ def filter_bins(
                 )
 
             mean, cov = beliefs.mean[t, j], beliefs.cov[t, j]
-            by_regime[j], failed = _update(mean, cov, work, system, j, fields, fields.row[t], spiking)
+            inverse = precisions[t, j] if len(precisions) else work.inverse
+            by_regime[j], failed = _update(
+                mean, cov, inverse, work, system, j, fields, fields.row[t], spiking
+            )
             fell_back |= failed
-            if len(precisions):
-                fetch_ahead(precisions, t + 1, j)
-                copy(precisions[t, j], work.inverse)
-                if is_afresh or by_regime[j] == _IMPOSSIBLE:
-                    clear(precisions[t, j])  # so the smoother learns nothing about the bin before
+            if is_afresh or by_regime[j] == _IMPOSSIBLE:
+                clear(inverse)  # so the quick smoother learns nothing about the bin before
         log_likelihoods.total[t] = _weigh(beliefs.prob[t], work, by_regime, system.regime_trust, hints, t)
         n_fallbacks += fell_back
     return n_fallbacks

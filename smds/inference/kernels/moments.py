@@ -23,7 +23,7 @@ from smds.inference.primitives.linalg import (
 from smds.inference.primitives.padding import blank
 from smds.inference.primitives.vectors import LANES, item, load, store, where_less
 
-_BLOCK = 24  # bins at a time, so that their terms stay in the first-level cache
+_BLOCK = 40  # bins at a time, so that their terms stay in the cache
 
 
 class RateWorkspace(NamedTuple):

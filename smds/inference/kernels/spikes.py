@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from smds.inference.kernels.dispersion import as_poisson, log_ratio_to_poisson
 from smds.inference.primitives.compiler import inlined, plain_loop
-from smds.inference.primitives.elementwise import Vector, exp, minimum
+from smds.inference.primitives.elementwise import Vector, exp, largest, minimum
 from smds.inference.primitives.linalg import (
     Array,
     across_columns,
@@ -17,7 +17,7 @@ from smds.inference.primitives.linalg import (
     widen,
 )
 from smds.inference.primitives.padding import blank
-from smds.inference.primitives.vectors import load_like, store, where_less
+from smds.inference.primitives.vectors import LANES, load, load_like, store, where_less, zeros
 
 # Above this the rate grows linearly, so that a state far astray cannot overflow and is drawn back at once.
 MAX_LOG_RATE = 12.0
@@ -88,17 +88,15 @@ def read_counts(units: Units, spikes: SpikeRows, t: int) -> bool:
     return n_observed > 0
 
 
-@across_columns
-def _discount_bursts(c: int, zero: Vector, units: Units, burstiness: Array) -> None:
-    rate = exp(minimum(load_like(units.log_rate, c, zero), MAX_LOG_RATE))
-    count, dispersion = as_poisson(load_like(units.counts, c, zero), rate, load_like(burstiness, c, zero))
-    store(units.working_counts, c, count)
-    store(units.dispersion, c, dispersion)
-
-
 @inlined
 def discount_bursts(units: Units, burstiness: Array) -> None:
-    _discount_bursts(0, len(burstiness), units, burstiness)
+    for c in range(0, len(burstiness), LANES):
+        count, dispersion, bursty = load(units.counts, c), zeros(4) + 1.0, load(burstiness, c)
+        if largest(bursty * bursty) > 0.0:
+            rate = exp(minimum(load(units.log_rate, c), MAX_LOG_RATE))
+            count, dispersion = as_poisson(count, rate, bursty)
+        store(units.working_counts, c, count)
+        store(units.dispersion, c, dispersion)
 
 
 @inlined
@@ -129,15 +127,21 @@ def _linearise(c: int, zero: Vector, units: Units, uncertain: bool) -> None:
 
 @inlined
 def add_moment_evidence(
-    precision: Array, score: Array, units: Units, weights: Array, weights_t: Array, uncertain: bool
+    precision: Array,
+    base: Array,
+    score: Array,
+    units: Units,
+    weights: Array,
+    weights_t: Array,
+    uncertain: bool,
 ) -> None:
-    """precision += C̃ᵀR̃⁻¹C̃ and score = C̃ᵀR̃⁻¹(n − n̂) (eq. 14), where C̃ = diag(n̂) B,
+    """precision = base + C̃ᵀR̃⁻¹C̃ and score = C̃ᵀR̃⁻¹(n − n̂) (eq. 14), where C̃ = diag(n̂) B,
 
     n̂ = exp(α + βᵀx + v/2)  and  R̃ = diag(φn̂ + n̂²(eᵛ − 1 − v)).  Unless `uncertain`, v = 0: Laplace's.
     """
     _linearise(0, len(units.counts), units, uncertain)
     scale_columns(units.spare, weights_t, units.gain)
-    symmetric_multiply_add(precision, precision, units.spare, weights)
+    symmetric_multiply_add(precision, base, units.spare, weights)
     combine(score, units.innovation, weights)
 
 

@@ -44,8 +44,13 @@ def across_columns(strip: Compiled) -> Compiled:
 @inlined
 def fetch_ahead(matrices: Array, t: int, j: int) -> None:
     """Ask for matrices[t, j] before it is needed: a record's covariances do not fit in the cache."""
-    for offset in range(0, matrices.shape[2] * matrices.shape[3], 8):
+    offset, size = 0, matrices.shape[2] * matrices.shape[3]
+    while offset < size:  # four lines of the cache in each turn
         prefetch(matrices, (t, j, 0, offset))
+        prefetch(matrices, (t, j, 0, offset + 8))
+        prefetch(matrices, (t, j, 0, offset + 16))
+        prefetch(matrices, (t, j, 0, offset + 24))
+        offset += 32
 
 
 @inlined
