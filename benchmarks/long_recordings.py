@@ -23,6 +23,7 @@ from regime_scores import balanced_accuracy, completed, relabelled
 from smds import SMDS, Parameters
 from smds.analysis.sampling import sample_channels, sample_states
 from smds.inference.team import Threads
+from smds.learning import early_part
 from smds.paper.simulator import random_system
 
 HOUR, HELD_OUT, FIELD_EVERY, BLOCK = 360_000, 20_000, 5, 2000
@@ -34,6 +35,7 @@ class Case(NamedTuple):
     size: dict[str, int]
     n_bins: int
     n_jobs: int = 1
+    part_bins: int = early_part.PART_BINS
 
 
 CASES = {
@@ -41,6 +43,7 @@ CASES = {
     "wide, an hour": Case(WIDE, HOUR),
     "wide, an hour, two threads": Case(WIDE, HOUR, 2),
     "narrow, an hour": Case(NARROW, HOUR),
+    "narrow, an hour, no early part": Case(NARROW, HOUR, part_bins=HOUR),
     "narrow, ten hours": Case(NARROW, 10 * HOUR),
 }
 
@@ -103,7 +106,7 @@ def measure(case: Case) -> dict[str, float]:
     model = SMDS(system.n_latents, system.n_regimes, n_jobs=case.n_jobs, progress=False)
     Path("/proc/self/clear_refs").write_text("5")  # forgets the peak of drawing the data
     started, cpu = time.perf_counter(), time.process_time()
-    with timing_batches() as shared:
+    with timing_batches() as shared, patch.object(early_part, "PART_BINS", case.part_bins):
         model.fit(**data)
     costs = {
         "seconds": time.perf_counter() - started,
