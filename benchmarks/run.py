@@ -38,7 +38,7 @@ def measurements() -> Iterator[tuple[str, float, str]]:
     yield "dynamax over moment, in turns", timing.median_ratio(yardstick, ours), "times"
     yield (
         "8 regimes over 2, in turns",
-        timing.median_ratio(partial(timing.em_iteration, *eight), ours, 3),
+        timing.median_ratio(partial(timing.em_iteration, *eight, repeats=3), ours, 3),
         "times",
     )
 

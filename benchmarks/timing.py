@@ -14,7 +14,7 @@ import numpy as np
 from smds import SMDS, Decoder, Parameters
 from smds.analysis.sampling import sample
 from smds.decoder import OWN_MODEL, OWN_SIZES
-from smds.learning import early_part
+from smds.learning import early_part, em
 from smds.paper.simulator import random_system
 from smds.stream import DecoderStream, Stream
 
@@ -47,24 +47,30 @@ def problem(field_every: int = 5, **size: int) -> tuple[Parameters, dict[str, np
 
 
 def em_iteration(
-    system: Parameters, data: dict, n_iter: int = 5, repeats: int = 3, **settings: object
+    system: Parameters, data: dict, n_iter: int = 5, repeats: int = 5, **settings: object
 ) -> float:
-    """Seconds for each further iteration of `fit`."""
+    """The mean seconds of a fit's iterations after the first. Each counts with the best of its repeats."""
+    iterate, seconds = em._iterate, []
 
-    def seconds(max_iter: int) -> float:
-        model = SMDS(
-            system.n_latents, system.n_regimes, init="random", max_iter=max_iter, tol=0, progress=False
-        )
-        return best_of(lambda: model.set_params(**settings).fit(**data), repeats)
+    def timed(*arguments: object) -> object:
+        started, progress = time.perf_counter(), iterate(*arguments)
+        seconds.append(time.perf_counter() - started)
+        return progress
 
-    return (seconds(1 + n_iter) - seconds(1)) / n_iter
+    model = SMDS(
+        system.n_latents, system.n_regimes, init="random", max_iter=1 + n_iter, tol=0, progress=False
+    )
+    with patch.object(em, "_iterate", timed):
+        for _ in range(repeats):
+            model.set_params(**settings).fit(**data)
+    return float(np.reshape(seconds, (repeats, -1)).min(axis=0)[1:].mean())
 
 
 def two_thread_speedup() -> float:
     """Of an iteration over all 100,000 bins of one trial."""
     system, data = problem(n_bins=100_000)
     with patch.object(early_part, "PART_BINS", 100_000):
-        return median_ratio(*(partial(em_iteration, system, data, 3, 1, n_jobs=n) for n in (1, 2)))
+        return median_ratio(*(partial(em_iteration, system, data, 2, 2, n_jobs=n) for n in (1, 2)), 3)
 
 
 def median_ratio(first: Callable[[], float], second: Callable[[], float], n_pairs: int = 5) -> float:
