@@ -848,7 +848,7 @@ def note_seen(model: SMDS, training_data: Observations, earlier_peak: ArrayLike 
     """Keep what `regimes` and `reconstruct` need of the training data. Earlier days' units come first."""
     engine = engine_of(model)
     m, gated = engine.parameters.n_regimes, engine.gated(training_data)[0]
-    path = engine.regime_path(training_data) if m > 1 else np.zeros(gated.n_bins, int)
+    path = engine.regime_path(gated) if m > 1 else np.zeros(gated.n_bins, int)
     peak = peaks(gated.counts)
     peak[: np.size(earlier_peak)] = np.maximum(peak[: np.size(earlier_peak)], earlier_peak)
     marks = regime_marks(gated, path, m) if m > 1 else np.zeros(0)

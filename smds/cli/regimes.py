@@ -134,7 +134,7 @@ def fit_regimes(
 @steps.command()
 def take_day(model: Path, output: Output, settings: StepSettings) -> None:
     """Write one recording's part of its group's model."""
-    from smds.regimes.days import day_name
+    from smds.observations.days import day_name
 
     _load(model, jobs=1).for_day(day_name(settings["day"])).save(output)
 

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from smds.decoding.time_scale import TimeScale
+from smds.learning.channel_sets import arrays_of, selected
 from smds.observations.checked import Observations
 from smds.observations.rows import ALL, Columns, derived
-from smds.parameters import ALL_DIMENSIONS, Parameters
+from smds.parameters import Parameters
 
 _SAMPLES = 16  # in a half-life; behaviour is smooth, and every sample of it would drown the neural data
 
@@ -49,12 +50,4 @@ def with_guide(data: Observations, behavior: np.ndarray, time_scale: TimeScale) 
 
 
 def without_guide(parameters: Parameters, n_features: int) -> Parameters:
-    p, kept = parameters, slice(n_features)
-    return Parameters(
-        **{
-            name: getattr(p, name)[
-                tuple(kept if axis.startswith("feature") else slice(None) for axis in axes)
-            ]
-            for name, axes in ALL_DIMENSIONS.items()
-        }
-    )
+    return Parameters(**selected(arrays_of(parameters), {"feature": np.arange(n_features)}))

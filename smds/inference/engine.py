@@ -118,8 +118,8 @@ class Engine:
         return States(arrays, n_fallbacks, notes + prepared.notes)
 
     def regime_path(self, data: Observations) -> np.ndarray:
-        """That of `run`, which takes no smoothing."""
-        prepared = prepare(self.parameters, self.gated(data)[0], hindsight=True).data
+        """That of `run`, which takes no smoothing. `data` have passed the gate."""
+        prepared = prepare(self.parameters, data, hindsight=True).data
         return self._path(data, self.gather(prepared, self._for_path()).arrays)
 
     def gather(

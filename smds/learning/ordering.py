@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from smds.learning.channel_sets import arrays_of
 from smds.parameters import ALL_DIMENSIONS, Parameters
 
 
@@ -15,7 +16,7 @@ def with_regimes(
     parameters: Parameters, order: np.ndarray, transition: np.ndarray | None = None
 ) -> Parameters:
     """These regimes, in this order. With repeats they need a new `transition`."""
-    arrays = {name: getattr(parameters, name) for name in ALL_DIMENSIONS}
+    arrays = arrays_of(parameters)
     arrays |= {name: arrays[name][order] for name, axes in ALL_DIMENSIONS.items() if axes[:1] == ("regime",)}
     arrays["initial_probs"] = arrays["initial_probs"] / arrays["initial_probs"].sum()
     arrays["transition"] = arrays["transition"][:, order] if transition is None else transition

@@ -67,6 +67,11 @@ class Observations:
     def n_inputs(self) -> int:
         return 0 if self.inputs is None else self.inputs.shape[1]
 
+    @property
+    def input_sizes(self) -> np.ndarray:
+        """The largest absolute value of each input."""
+        return np.abs(self.inputs_in(slice(None))).max(axis=0)
+
     def inputs_in(self, bins: slice | np.ndarray) -> np.ndarray:
         """Without inputs, it has no columns."""
         return (np.zeros((self.n_bins, 0)) if self.inputs is None else self.inputs)[bins]

@@ -16,6 +16,11 @@ DAY = "smds_day"  # the attribute that names a recording's day
 Labels = tuple[tuple[str, ...], tuple[str, ...]]  # of the units and of the features
 
 
+def day_name(name: str) -> str:
+    """As a model has it. A colon parts a day's name from a channel's, so it has none."""
+    return name.replace(":", ".")
+
+
 def spans_days(datasets: list[xr.Dataset]) -> bool:
     """Whether they have different channels, or different names for their day."""
     return len(set(map(_own_name, datasets))) > 1 or _differ(list(map(_labels, datasets)))
@@ -116,8 +121,7 @@ def _day_of(dataset: xr.Dataset, days: dict[str, Labels], may_add: bool) -> str:
 
 
 def _own_name(dataset: xr.Dataset) -> str | None:
-    """A colon parts a day's name from a channel's, so it has none."""
-    return str(dataset.attrs[DAY]).replace(":", ".") if DAY in dataset.attrs else None
+    return day_name(str(dataset.attrs[DAY])) if DAY in dataset.attrs else None
 
 
 def _labels(dataset: xr.Dataset) -> Any:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import xarray as xr
 
 from smds.model import SMDS, fit_of
-from smds.observations.days import DAY, channels_on
+from smds.observations.days import DAY, channels_on, day_name
 from smds.observations.trials import same_width
 
 
@@ -23,11 +23,6 @@ def as_days(recordings: Mapping[str, xr.Dataset]) -> list[xr.Dataset]:
             f"Two of {', '.join(map(repr, recordings))} differ only by a colon or a full stop. Rename one."
         )
     return [recording.assign_attrs({DAY: name}) for name, recording in recordings.items()]
-
-
-def day_name(name: str) -> str:
-    """As a model has it."""
-    return name.replace(":", ".")
 
 
 def own_model(model: SMDS, recording: xr.Dataset, name: str | None) -> SMDS:

@@ -110,7 +110,7 @@ def sources_of(data: Observations, settings: FitSettings, present: Fit | None) -
 
 def with_input_scale(p: Parameters, data: Observations) -> Parameters:
     """A model without inputs gets the data's, with no weights yet."""
-    scale = np.abs(data.inputs_in(slice(None))).max(axis=0)
+    scale = data.input_sizes
     return replace(p, input_scale=np.maximum(scale, p.input_scale) if p.n_inputs else scale)
 
 

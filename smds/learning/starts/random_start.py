@@ -37,7 +37,7 @@ def random_start(data: Observations, settings: FitSettings, seed: list[int]) -> 
         initial_probs=np.full(m, 1 / m),
         initial_mean=np.zeros(d),
         initial_cov=np.eye(d),
-        input_scale=np.abs(data.inputs_in(slice(None))).max(axis=0),
+        input_scale=data.input_sizes,
     )
 
 

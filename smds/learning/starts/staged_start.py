@@ -34,7 +34,7 @@ class StagedStart:
         self.parameters = replace(
             factor_start(part, best_windows(part), guess.only(self.part) if guess else None, settings, seed),
             field_trust=screened.field_trust,
-            input_scale=np.abs(data.inputs_in(slice(None))).max(axis=0),
+            input_scale=data.input_sizes,
         )
         self._hints = None if guess is None else guess.holds() if guess.is_held else guess.leanings()
         if settings.uses("drift"):

@@ -130,9 +130,8 @@ def _own_fit(
     except NothingToLearnError:
         return None
     engine = Engine(fit.parameters, settings.update, settings.tau, settings.n_threads)
-    return fit._replace(
-        seen=Seen(marks=regime_marks(engine.gated(part)[0], engine.regime_path(part), settings.n_regimes))
-    )
+    gated = engine.gated(part)[0]
+    return fit._replace(seen=Seen(marks=regime_marks(gated, engine.regime_path(gated), settings.n_regimes)))
 
 
 def _places(kept: np.ndarray, n_units: int) -> Places:
