@@ -117,7 +117,7 @@ class Decoder:
         """Change settings. Their values are checked by `fit`.
 
         Args:
-            **settings: any arguments of `Decoder`, and those of `SMDS` after "model__". The latter change
+            **settings: any arguments of `Decoder`, and those of `SMDS` after `model__`. The latter change
                 `model` in place, which first becomes `SMDS()` if it is None.
 
         Returns:

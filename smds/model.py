@@ -61,8 +61,8 @@ class SMDS:
     Args:
         n_latents: the dimension of the state.
         n_regimes: 1 gives a stationary model.
-        dwell_bins: about how many bins a visit to a regime lasts. A factor of three either way matters
-            little. With None the data decide.
+        dwell_bins: about how many bins a visit to a regime lasts. If in doubt, err on the long side.
+            With None the data decide.
         extensions: what the model may expect beyond the paper's: a list of any of "dispersion",
             "noise_memory", "drift", "levels", "lost_units" and "linear_power". "auto" is all of them, but
             none with the paper's `init="random", priors=False`.
