@@ -45,7 +45,7 @@ def taking(shortcuts: tuple[str, ...], n_bins: int) -> ExitStack:
     stack.enter_context(patch.object(team.Team, "__init__", made))
     stack.enter_context(patch.object(Batch, "filter", filtered))
     if "early part" in shortcuts:
-        stack.enter_context(patch.multiple(early_part, PART_BINS=n_bins // 5, STRETCH_BINS=n_bins // 100))
+        stack.enter_context(patch.multiple(early_part, PART_BINS=n_bins // 5, PIECE_BINS=n_bins // 100))
     return stack
 
 

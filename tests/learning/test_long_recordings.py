@@ -20,7 +20,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:Set aside", "ignore::smds.Conver
 def short_part(monkeypatch):
     """A recording of over 3,000 bins is long."""
     monkeypatch.setattr(early_part, "PART_BINS", 1500)
-    monkeypatch.setattr(early_part, "STRETCH_BINS", 150)
+    monkeypatch.setattr(early_part, "PIECE_BINS", 150)
 
 
 def model(**settings):
@@ -77,6 +77,22 @@ def test_a_fit_that_converges_on_a_part_is_as_good_as_one_on_all(request, rng):
     on_all, on_a_part = (model().fit(spikes=counts).score(spikes=test) for counts in (train, train[:1500]))
     request.getfixturevalue("short_part")
     assert on_all - model().fit(spikes=train).score(spikes=test) < 0.05 * (on_all - on_a_part)
+
+
+@pytest.mark.parametrize(
+    ("n_bins", "max_iter", "expected"),
+    [
+        (80_000, 100, [100]),
+        (360_000, 100, [80, 20]),
+        (360_000, 15, [10, 5]),
+        (720_000, 100, [90, 10]),
+        (3_600_000, 100, [95, 5]),
+    ],
+)
+def test_iterations_over_all_bins_are_as_many_as_can_be_afforded(n_bins, max_iter, expected):
+    data = read_observations(None, np.ones((n_bins, 1), np.uint8), None)
+    stages = early_part.schedule(data, settings_of(SMDS(max_iter=max_iter)))
+    assert [stage.most_iterations for stage in stages] == expected
 
 
 @pytest.mark.usefixtures("short_part")
