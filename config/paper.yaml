@@ -13,7 +13,7 @@ simulations:
   n_features: 30
   field_every: 5
   max_iter: 300
-  field_noise: diagonal
+  field_noise: full
 
 synthetic:
   n_recordings: 0
@@ -39,7 +39,7 @@ protocol:
   n_latents: 10
   n_regimes: 2
   share_observations: true
-  field_noise: diagonal
+  field_noise: full
   max_iter: 300
   tau: [0.01, 0.03, 0.1, 0.3, 1, 3]
   n_inner_folds: 4

@@ -21,11 +21,11 @@ from smds.figures.style import (
     ordered_groups,
     variable_label,
 )
+from smds.paper.example import METHODS, REGIME, stretch_scores
 from smds.paper.figures.colors import COLORS
 
-REGIME, ONSET, SPEED = "regime_1", "target_onset", "velocity magnitude"
+ONSET, SPEED = "target_onset", "velocity magnitude"
 LATENT_LABELS = {"latent_1": "Latent 1", "latent_2": "Latent 2", REGIME: "P(regime 1)"}
-LATENT_METHODS = ("sKF-EM", "sPCF-EM", "sMSNF-EM", "SMDS")
 BEHAVIOR_COLUMNS = {
     "Stationary and switching": ("MSNF-EM", "sMSNF-EM"),
     "Single-scale and multiscale": ("sKF-EM", "sPCF-EM", "sMSNF-EM"),
@@ -37,7 +37,7 @@ MAX_VARIABLES = 4
 
 def figure6(observed: pd.DataFrame, latent_traces: pd.DataFrame) -> Page:
     page = Page("Figure 6. True and decoded latent states and regimes")
-    methods = [method for method in LATENT_METHODS if method in set(latent_traces["method"])]
+    methods = [method for method in METHODS if method in set(latent_traces["method"])]
     if not methods:
         page.explain("there are no decoded latent states. They come from the switching simulation study.")
         return page
@@ -63,10 +63,15 @@ def figure6(observed: pd.DataFrame, latent_traces: pd.DataFrame) -> Page:
                 zorder=0,
                 transform=ax.get_xaxis_transform(),
             )
+    for ax, (method, score) in zip(grid[0], stretch_scores(traces).iterrows(), strict=True):
+        ax.set_title(f"{method}\nCC {score['latent_cc']:.2f}, accuracy {score['regime_accuracy']:.2f}")
+        numbers = score.rename_axis("variable").reset_index(name="value")
+        page.record(ax, "score", numbers.assign(dataset=dataset, method=method))
     page.legend([*(_line(name) for name in (TRUTH, *methods)), Patch(color=SHADE, label="True regime 1")])
     page.note(
         "Causal estimates, mapped to the true coordinates by least squares on the training set. "
-        "The two latents show in both spikes and fields."
+        "The two latents show in both spikes and fields. "
+        "Their CC, and the accuracy of the regime, are of this stretch."
     )
     return page
 
@@ -153,7 +158,7 @@ def _draw_grid(
         row = page.row(
             [1] * len(columns),
             height=0.72,
-            above=0.08 if grid else 0.26,
+            above=0.08 if grid else 0.32,
             below=0.38 if is_last else 0.04,
             letters=[""] * len(columns) if grid else letters,
             gutter=0.2,

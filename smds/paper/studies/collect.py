@@ -7,6 +7,7 @@ import pandas as pd
 
 from smds.evaluation import tables
 from smds.evaluation.method_names import SELECTABLE, TRUE_MODEL
+from smds.paper.example import typical_stretch
 from smds.paper.table1 import ALL_METHODS
 
 GATHERED_COLUMNS = {
@@ -48,6 +49,8 @@ def table_from(rows: pd.DataFrame, name: str) -> pd.DataFrame:
     table = table.drop_duplicates()  # several jobs give the same truth, or the same note
     if name == "metrics":
         table = pd.concat([table, _normalized(table)])
+    if name == "latent_traces":
+        table = typical_stretch(table)
     if name == "behavior_traces":
         table = table[table["fold"] == table.groupby("dataset")["fold"].transform("min")]
     return table.sort_values([column for column in ORDER if column in table], key=_rank, kind="stable")

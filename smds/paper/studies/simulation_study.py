@@ -13,15 +13,15 @@ from smds.evaluation.fit_cache import fit_once
 from smds.evaluation.folds import Split, n_bins
 from smds.evaluation.method_names import BOTH, OURS, TRUE_MODEL, TRUTH
 from smds.evaluation.metrics import fit_linear_map, mean_cc, regime_accuracy
-from smds.evaluation.names import seed_from, system_name
+from smds.evaluation.names import seed_from
 from smds.evaluation.predictions import score_predictions
 from smds.model import SMDS
+from smds.paper import example
 from smds.paper.simulator import BIN_WIDTH
 from smds.paper.studies.systems import unpack
 from smds.paper.table1 import PAPER_METHODS, paper_settings
 
 TRACE_BINS = 300
-TRACED = {("switching", system_name(1), method) for method in ("sMSNF-EM", "sKF-EM", "sPCF-EM", OURS)}
 
 
 def fit_systems(
@@ -68,7 +68,7 @@ def _score(findings: Findings, labels: Labels, model: SMDS, seen: Split, data: S
     if regime_prob.shape[1] > 1:
         findings.measure(labels, "regime_accuracy", regime_accuracy, test["true_regime"].values, regime_prob)
     score_predictions(findings, labels, model, seen.test, [filtered])
-    if (labels["study"], labels["dataset"], labels["method"]) in TRACED:
+    if labels["study"] == "switching" and labels["method"] in example.METHODS:
         _trace(findings, labels, test, latent, regime_prob)
 
 
@@ -87,7 +87,7 @@ def _trace(
     ):
         # The last latents show in both modalities; the first ones would be hidden from some methods.
         variables = {f"latent_{dim}": values for dim, values in enumerate(states[window, -2:].T, start=1)}
-        variables["regime_1"] = in_first[window]
+        variables[example.REGIME] = in_first[window]
         time = np.round((window + 1) * BIN_WIDTH, 6)
         findings.trace("latent_traces", {"dataset": labels["dataset"], "method": method}, time, variables)
 
