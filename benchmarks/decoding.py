@@ -10,6 +10,7 @@ import runpy
 import sys
 import time
 import warnings
+from collections.abc import Iterator
 from functools import partial
 from importlib.util import find_spec
 from itertools import product
@@ -24,6 +25,8 @@ from threadpoolctl import threadpool_limits
 from smds import SMDS, Decoder, read_recording
 from smds.decoder import OWN_MODEL, OWN_SIZES
 from smds.decoding.accuracy import r_squared
+from smds.evaluation.bootstrap import compare
+from smds.evaluation.chunks import N_CHUNKS, SUMS, chunk_sums
 from smds.evaluation.contenders.kalman import Kalman
 from smds.evaluation.contenders.ridge import Ridge
 from smds.evaluation.metrics import mean_cc
@@ -49,7 +52,7 @@ def load(folder: Path, name: str) -> xr.Dataset:
     )
 
 
-def decode(folder: Path, recording: str, method: str, seconds: int, place: float) -> dict:
+def decode(folder: Path, output: Path, recording: str, method: str, seconds: int, place: float) -> dict:
     """Every method reads the training stretch and then the last fifth as one trial."""
     data = load(folder, recording)
     width, cut = data.attrs["bin_width"], 4 * data.sizes["time"] // 5
@@ -71,9 +74,26 @@ def decode(folder: Path, recording: str, method: str, seconds: int, place: float
             fields = data["fields"].values if "fields" in data else None
             rival = runpy.run_path(str(folder / "cases/baselines.py"))[method]
             decoded = rival(data["spikes"].values, fields, data["behavior"].values, n_train, width)
-    # The GRU gives standardised behaviour.
-    r2 = np.nan if method == "gru" else r_squared(truth, decoded[n_train:])
-    return {"cc": mean_cc(truth, decoded[n_train:]), "r2": r2} | found
+    decoded, known = np.asarray(decoded[n_train:], float), train["behavior"].values
+    if method == "gru":  # which gives standardised behaviour
+        decoded = decoded * np.nanstd(known, axis=0) + np.nanmean(known, axis=0)
+    if seconds == ALL:
+        np.save(output / f"{recording}-{method}.npy", chunk_sums(truth, decoded))
+    return {"cc": mean_cc(truth, decoded), "r2": r_squared(truth, decoded)} | found
+
+
+def intervals(output: Path, recording: str, methods: list[str]) -> Iterator[dict]:
+    """Each method's CC, and SMDS's gain over it, by the workflow's block bootstrap."""
+    sums = {method: np.load(output / f"{recording}-{method}.npy") for method in methods}
+    for method, own in sums.items():
+        constant = own * [not ("decoded" in name or "product" in name) for name in SUMS]  # whose CC is 0
+        pairs = {"score": (own, constant), "gain of SMDS": (sums["SMDS"], own)}
+        for measure in list(pairs)[: 1 if method == "SMDS" else 2]:
+            found, length = compare(np.array(pairs[measure])[:, None], np.random.default_rng(0))
+            cc = found["behavior_cc"]
+            where = {"recording": recording, "method": method, "measure": measure}
+            interval = {"value": cc.difference, "ci_low": cc.ci_low, "ci_high": cc.ci_high}
+            yield where | interval | {"n_blocks": N_CHUNKS / length}
 
 
 def main(folder: Path, output: Path) -> None:
@@ -83,7 +103,9 @@ def main(folder: Path, output: Path) -> None:
         *product(RECORDINGS, methods[:2], [30, 120], PLACES),
     ]
     named = [dict(zip(("recording", "method", "seconds", "place"), job, strict=True)) for job in jobs]
-    table = completed(output / "decoding.csv", partial(decode, folder), named)
+    table = completed(output / "decoding.csv", partial(decode, folder, output), named)
+    rows = [row for recording in RECORDINGS for row in intervals(output, recording, methods)]
+    pd.DataFrame(rows).round(4).to_csv(output / "intervals.csv", index=False)
     cc = table.pivot_table("cc", ["seconds", "method"], "recording")[list(RECORDINGS)]
     ratios = cc.xs("SMDS", level="method") / cc.xs("ridge", level="method")
     ours = table[table["method"] == "SMDS"]

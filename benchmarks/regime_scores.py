@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 from scipy.optimize import linear_sum_assignment
 
 
@@ -19,6 +20,25 @@ def relabelled(found: np.ndarray, true: np.ndarray) -> np.ndarray:
 
 def balanced_accuracy(found: np.ndarray, true: np.ndarray) -> float:
     return float(np.mean([np.mean(found[true == j] == j) for j in np.unique(true)]))
+
+
+def balanced_interval(hits: np.ndarray, true: np.ndarray) -> dict[str, float]:
+    """The mean over states of the mean of `hits` in each, with a 95 % interval over visits.
+
+    A state's mean is a ratio estimator. Student's t has Welch and Satterthwaite's degrees of freedom.
+    """
+    starts = np.flatnonzero(np.diff(true, prepend=-1))
+    totals, lengths = np.add.reduceat(hits.astype(float), starts), np.diff(starts, append=len(true))
+    states = []
+    for j in np.unique(true):
+        total, length = totals[true[starts] == j], lengths[true[starts] == j]
+        mean, n_free = total.sum() / length.sum(), len(total) - 1
+        variance = (n_free + 1) / n_free * np.sum((total - mean * length) ** 2) / length.sum() ** 2
+        states.append((mean, variance, n_free))
+    means, variances, n_free = np.transpose(states)
+    n_free = variances.sum() ** 2 / np.sum(variances**2 / n_free)
+    margin = stats.t.ppf(0.975, n_free) * np.sqrt(variances.sum()) / len(states)
+    return {"value": means.mean(), "ci_low": means.mean() - margin, "ci_high": means.mean() + margin}
 
 
 def n_visits(regimes: np.ndarray) -> int:

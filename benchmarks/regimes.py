@@ -9,6 +9,7 @@ import logging
 import sys
 import time
 import warnings
+from collections.abc import Iterator
 from functools import partial
 from itertools import combinations, product
 from pathlib import Path
@@ -16,7 +17,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from hmmlearn.hmm import GaussianHMM
-from regime_scores import balanced_accuracy, completed, median_delay, n_visits, relabelled
+from regime_scores import balanced_accuracy, balanced_interval, completed, median_delay, n_visits, relabelled
 from scipy.ndimage import uniform_filter1d
 from sklearn.cluster import KMeans
 from sklearn.decomposition import PCA
@@ -80,7 +81,15 @@ def ours(folder: Path, output: Path, recording: str, given: str, seed: int) -> d
     }
 
 
-def baseline(
+def baseline(folder: Path, recording: str, **setting: object) -> dict:
+    found, state = baseline_regimes(folder, recording, **setting), load(folder, recording)[1]
+    return {
+        "accuracy": balanced_accuracy(found, state),
+        "visits_over_true": n_visits(found) / n_visits(state),
+    }
+
+
+def baseline_regimes(
     folder: Path,
     recording: str,
     method: str,
@@ -88,7 +97,7 @@ def baseline(
     drift_dwells: int,
     n_factors: int,
     variability: bool,
-) -> dict:
+) -> np.ndarray:
     """On blocks of root counts or fields: their leading factors, and the log variances within them."""
     data, state, bin_width = load(folder, recording)
     values = np.hstack([np.sqrt(x, dtype=float) if name == "spikes" else x for name, x in data.items()])
@@ -106,11 +115,7 @@ def baseline(
         features = np.hstack([features, 0.5 * (logs - logs.mean(axis=0)) / logs.std(axis=0)])
     with threadpool_limits(1):
         found = cluster(features, method, n_regimes, blocks_a_visit)
-    found = relabelled(found[np.minimum(np.arange(len(state)) // width, len(found) - 1)], state)
-    return {
-        "accuracy": balanced_accuracy(found, state),
-        "visits_over_true": n_visits(found) / n_visits(state),
-    }
+    return relabelled(found[np.minimum(np.arange(len(state)) // width, len(found) - 1)], state)
 
 
 def cluster(features: np.ndarray, method: str, n_regimes: int, dwell: float) -> np.ndarray:
@@ -137,6 +142,20 @@ def agreement(output: Path, recording: str) -> dict:
     return {"recording": recording, "least": min(shares), "mean": np.mean(shares)}
 
 
+def intervals(folder: Path, output: Path, recording: str, settings: list[dict]) -> Iterator[dict]:
+    """Each method's accuracy, and SMDS's gain over it. SMDS counts with the mean of its seeds in each bin."""
+    state = load(folder, recording)[1]
+    hits = {
+        "SMDS": np.mean([np.load(output / f"{recording}-{seed}.npy") == state for seed in range(N_SEEDS)], 0)
+    }
+    hits |= {each["method"]: baseline_regimes(folder, recording, **each) == state for each in settings}
+    for method, right in hits.items():
+        where = {"recording": recording, "method": method}
+        yield where | {"measure": "score"} | balanced_interval(right, state)
+        if method != "SMDS":
+            yield where | {"measure": "gain of SMDS"} | balanced_interval(hits["SMDS"] - right, state)
+
+
 def main(folder: Path, output: Path) -> None:
     jobs = [
         {"recording": recording, "given": given, "seed": seed}
@@ -154,13 +173,11 @@ def main(folder: Path, output: Path) -> None:
     jobs = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
     table = completed(output / "baselines.csv", partial(baseline, folder), jobs)
     table["mean"] = table.groupby(list(GRID))["accuracy"].transform("mean")
-    print("The one setting of each baseline with the best mean accuracy:")
-    print(
-        table[table["mean"] == table.groupby("method")["mean"].transform("max")]
-        .sort_values("method")
-        .round(2)
-        .to_string(index=False)
-    )
+    best = table.loc[table.groupby("method")["mean"].idxmax(), list(GRID)]
+    print(f"The one setting of each baseline with the best mean accuracy:\n{best.to_string(index=False)}")
+    rows = [row for name in DWELLS for row in intervals(folder, output, name, best.to_dict("records"))]
+    pd.DataFrame(rows).round(4).to_csv(output / "intervals.csv", index=False)
+    print(pd.DataFrame(rows).round(3).to_string(index=False))
 
 
 if __name__ == "__main__":

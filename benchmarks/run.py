@@ -20,6 +20,7 @@ import scaling  # noqa: E402
 import timing  # noqa: E402
 
 from smds import SMDS  # noqa: E402
+from smds.paper.table1 import paper_settings  # noqa: E402
 
 
 def measurements() -> Iterator[tuple[str, float, str]]:
@@ -36,6 +37,10 @@ def measurements() -> Iterator[tuple[str, float, str]]:
     ours, eight = partial(timing.em_iteration, system, data), timing.problem(n_regimes=8)
     yield "Switching EM iteration: smds, moment, without priors", ours(priors=False), "s"
     yield "dynamax over moment, in turns", timing.median_ratio(yardstick, ours), "times"
+    usual = partial(timing.default_iteration, system, data)
+    yield "dynamax over moment in a default fit, in turns", timing.median_ratio(yardstick, usual), "times"
+    yield "Whole fit: SMDS", timing.whole_fit(data), "s"
+    yield "Whole fit: sMSNF-EM", timing.whole_fit(data, **paper_settings("sMSNF-EM", 10, 2, 300, "full")), "s"
     yield (
         "8 regimes over 2, in turns",
         timing.median_ratio(partial(timing.em_iteration, *eight, repeats=3), ours, 3),

@@ -1,0 +1,161 @@
+"""Whether our departures from the paper change a verdict, and why our gain over fields is not the paper's.
+
+python benchmarks/departures.py OUTPUT_FOLDER [start | newton | fields | verdicts …]
+
+The systems and seeds are those of config/paper.yaml. A second run takes up where the first stopped.
+"""
+
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+import yaml
+from regime_scores import completed
+
+from smds import SMDS, Parameters
+from smds.evaluation.method_names import FIELDS, SPIKES, TRUE_MODEL
+from smds.evaluation.metrics import fit_linear_map, mean_cc
+from smds.evaluation.names import seed_from, system_name
+from smds.evaluation.statistics import statistics
+from smds.evaluation.tables import METRICS_COLUMNS, read_table
+from smds.inference.team import Team
+from smds.learning import em, step
+from smds.learning.m_step.spike_model import RateSums, estimate_spike_model, rate_sums, spike_summer
+from smds.learning.starts.random_start import random_start
+from smds.paper.claims import judge_claims, read_claims
+from smds.paper.comparisons import PLANS
+from smds.paper.studies.collect import table_from
+from smds.paper.studies.simulation_study import fit_systems
+from smds.paper.studies.systems import each_system, simulate_systems, unpack
+from smds.paper.table1 import PAPER_METHODS, STUDY_METHODS, paper_settings
+
+ROOT = Path(__file__).parents[1]
+PAPER = yaml.safe_load((ROOT / "config/paper.yaml").read_text())["simulations"]
+SEED = yaml.safe_load((ROOT / "config/config.yaml").read_text())["seed"]
+PUBLISHED = ROOT / "docs/results/tables/metrics.csv"
+FEW = [system_name(number) for number in range(1, 7)]  # the fewest with which Wilcoxon's p can be below 0.05
+METRICS = ["latent_cc_normalized", "regime_accuracy", "field_cc_normalized", "spike_pp_normalized"]
+WEIGHT_SIZES = (0.001, 0.1, 1.0, 10.0)
+OUR_WEIGHT_SIZE, NEWTON_TOLERANCE, MOST_NEWTON_STEPS = 0.1, 1e-3, 20
+
+
+def system_of(study: str, name: str) -> xr.Dataset:
+    size = {key: PAPER[key] for key in ("n_latents", "n_units", "n_features", "field_every")}
+    size |= {key: PAPER[key] for key in ("n_train_bins", "n_test_bins")}
+    n_regimes = PAPER["n_regimes"] if study == "switching" else 1
+    return each_system(simulate_systems(study, [name], seed=SEED, n_regimes=n_regimes, **size))[0]
+
+
+def unscaled_start(weight_size: float = OUR_WEIGHT_SIZE) -> AbstractContextManager:
+    """The usual draws, but in the data's own units: α = 0, b = 0, R = I, and weights of this size."""
+    restart = em._restart
+
+    def from_unscaled(screened, threads, settings, seed, _, *rest):
+        p, factor = random_start(screened.data, settings, seed), weight_size / OUR_WEIGHT_SIZE
+        p = replace(p, spike_bias=np.zeros_like(p.spike_bias), field_weights=factor * p.field_weights)
+        return restart(screened, threads, settings, seed, p, *rest)
+
+    return patch.object(em, "_restart", from_unscaled)
+
+
+def newton_to_the_end(team: Team, p: Parameters, sums: RateSums, *rest: np.ndarray) -> dict[str, np.ndarray]:
+    """Steps until none changes a log rate by a standard deviation of over NEWTON_TOLERANCE."""
+    for _ in range(MOST_NEWTON_STEPS):
+        new = estimate_spike_model(team, p, sums, *rest)
+        change, p = new["spike_weights"] - p.spike_weights, replace(p, **new)
+        variance = np.einsum("mua,muab,mub->mu", change, sums.spread + sums.uncertainty, change)
+        if variance.max() < NEWTON_TOLERANCE**2:
+            break
+        sums = rate_sums(team.sum(spike_summer(p, False)), p.n_latents, False)
+    return new
+
+
+VARIANTS = {
+    "start": unscaled_start,
+    "newton": partial(patch.object, step, "estimate_spike_model", newton_to_the_end),
+}
+
+
+def varied_scores(variant: str, dataset: str, study: str, method: str) -> dict[str, float]:
+    model = {key: PAPER[key] for key in ("max_iter", "field_noise")}
+    with tempfile.TemporaryDirectory() as models, VARIANTS[variant]():
+        found = fit_systems(
+            [system_of(study, dataset)], Path(models), methods=[TRUE_MODEL, method], seed=SEED, model=model
+        )
+    scores = table_from(found.frame(), "metrics").query("method == @method and metric in @METRICS")
+    return dict(zip(scores["metric"], scores["value"], strict=True))
+
+
+def varied_fits(variant: str) -> Iterator[dict[str, str]]:
+    for dataset in FEW:
+        for study in PAPER["studies"]:
+            for method in STUDY_METHODS[study]:
+                if variant != "newton" or PAPER_METHODS[method].modalities != FIELDS:
+                    yield {"variant": variant, "dataset": dataset, "study": study, "method": method}
+
+
+def verdicts(varied: pd.DataFrame) -> pd.DataFrame:
+    """The claims on those few systems: with the published scores, and with each variant's in their place."""
+    key = ["study", "dataset", "method", "metric"]
+    published = read_table(PUBLISHED, METRICS_COLUMNS).query("dataset in @FEW and metric in @METRICS")
+    tables = {"published": published}
+    for variant, rows in varied.groupby("variant"):
+        values = rows.melt(key[:3], METRICS, "metric").set_index(key)["value"]
+        new = values.reindex(pd.MultiIndex.from_frame(published[key])).set_axis(published.index)
+        tables[variant] = published.assign(value=new.fillna(published["value"]))
+    claims = [claim for claim in read_claims(ROOT / "resources/claims.yaml") if claim.group == "simulation"]
+    columns = ["variant", "id", "verdict", "comparison", "measure", "ours", "ci_low", "ci_high", "p_adjusted"]
+    judged = (
+        judge_claims(claims, metrics, statistics(metrics, PLANS)).assign(variant=variant)
+        for variant, metrics in tables.items()
+    )
+    return pd.concat(judged)[columns]
+
+
+def fields_alone(dataset: str) -> dict[str, float]:
+    """Normalised latent CC of the true model with one modality, and of KF-EM from starts of several sizes."""
+    truth, data = unpack(system_of("stationary", dataset))
+
+    def latent_cc(model: SMDS, modalities: tuple[str, ...]) -> float:
+        train, test = (model.filter(**{key: part[0][key] for key in modalities})["latent"] for part in data)
+        align = fit_linear_map(train.values, data.train[0]["latent"].values)
+        return mean_cc(data.test[0]["latent"].values, align(test.values))
+
+    def kf_em(weight_size: float) -> float:
+        settings = paper_settings("KF-EM", truth.n_latents, 1, PAPER["max_iter"], PAPER["field_noise"])
+        seed = seed_from(SEED, "stationary", dataset, "start")
+        with unscaled_start(weight_size):
+            model = SMDS(**settings, random_state=seed, progress=False).fit(data.only(FIELDS).train)
+        return latent_cc(model, FIELDS)
+
+    true = SMDS.from_parameters(truth, update="cubature")
+    scores = {"true, spikes": latent_cc(true, SPIKES), "true, fields": latent_cc(true, FIELDS)}
+    scores |= {f"KF-EM, unscaled {size:g}": kf_em(size) for size in WEIGHT_SIZES}
+    ideal = latent_cc(true, (*SPIKES, *FIELDS))
+    return {name: score / ideal for name, score in scores.items()}
+
+
+def main(folder: Path, parts: list[str]) -> None:
+    for part in parts or (*VARIANTS, "fields", "verdicts"):
+        if part == "fields":
+            jobs = [{"dataset": system_name(number + 1)} for number in range(PAPER["n_systems"])]
+            table = completed(folder / "fields_alone.csv", fields_alone, jobs)
+            print(table.describe().T.round(3).to_string())
+        elif part == "verdicts":
+            table = verdicts(pd.concat(pd.read_csv(folder / f"{variant}.csv") for variant in VARIANTS))
+            table.to_csv(folder / "verdicts.csv", index=False, float_format="%.4g")
+            print(table.pivot(index="id", columns="variant", values="verdict").to_string())
+        else:
+            completed(folder / f"{part}.csv", varied_scores, varied_fits(part))
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]), sys.argv[2:])
