@@ -10,7 +10,7 @@ START_MINUTES = 5
 MARGIN = 3  # for slower processors and busy nodes
 
 # Of SMDS. Above twice PART_BINS, most of its iterations see only so many bins.
-MAX_ITER, START_ITERATIONS, PART_BINS = 100, 15, 40_000
+MAX_ITER, START_ITERATIONS, PART_BINS, MOST_WHOLE_BINS = 100, 15, 40_000, 7_200_000
 MOST_THREADS, BINS_PER_THREAD, SERIAL_SHARE = 8, 20_000, 0.1
 
 
@@ -31,8 +31,9 @@ def our_seconds(size, model, threads=1):
     if model.get("update", "moment") != "moment":
         per_bin = max(per_bin, fit_seconds(1, size.n_unit, size.n_feature, *shape, 1))
     is_long = has_priors(model) and size.n_time > 2 * PART_BINS
-    part, n_whole_passes = (PART_BINS, 7.5) if is_long else (size.n_time, 2.5)
-    n_bins = (n_iter + START_ITERATIONS) * part + n_whole_passes * size.n_time
+    n_whole = max(min(n_iter // 5, MOST_WHOLE_BINS // size.n_time), 5) if is_long else 0
+    part = PART_BINS if is_long else size.n_time
+    n_bins = (n_iter - n_whole + START_ITERATIONS) * part + (n_whole + 2.5) * size.n_time
     return model.get("n_init", 1) * n_bins * per_bin * (SERIAL_SHARE + (1 - SERIAL_SHARE) / threads)
 
 
