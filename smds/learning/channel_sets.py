@@ -3,7 +3,7 @@
 import numpy as np
 
 from smds.observations.days import channels_on, places_of
-from smds.parameters import ALL_DIMENSIONS, Parameters
+from smds.parameters import ALL_DIMENSIONS, EXTENSIONS, Parameters
 from smds.storage.model_file import Fit
 
 Arrays = dict[str, np.ndarray]
@@ -28,6 +28,17 @@ def placed(arrays: Arrays, part: Arrays, places: Places) -> Arrays:
     arrays["field_cov"][:, places["feature"]] = arrays["field_cov"][:, :, places["feature"]] = 0.0
     for name in filter(is_of_channels, part):
         arrays[name][_index(name, arrays[name], places)] = part[name]
+    return arrays
+
+
+def widened(part: Arrays, kept: dict[str, np.ndarray]) -> Arrays:
+    """For all channels, from those in these masks. The others get zeros, or an extension's "off"."""
+    arrays, places = {}, {axis: np.flatnonzero(mask) for axis, mask in kept.items()}
+    for name, value in part.items():
+        axes = [axis.removesuffix("2") for axis in ALL_DIMENSIONS[name]]
+        shape = [len(kept[axis]) if axis in kept else n for axis, n in zip(axes, value.shape, strict=True)]
+        arrays[name] = np.full(shape, EXTENSIONS[name].off if name in EXTENSIONS else 0.0)
+        arrays[name][_index(name, value, places)] = value
     return arrays
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from smds.checks.notices import describe
 from smds.inference.kernels.recall import noise_widening
 from smds.inference.preparation import all_in_db, db_log_jacobian, lost_runs
-from smds.learning.channel_sets import Places, arrays_of, selected
+from smds.learning.channel_sets import Places, arrays_of, selected, widened
 from smds.learning.fit_settings import FitSettings
 from smds.learning.habits.artefacts import survey, without_bursts
 from smds.learning.habits.idle_inputs import with_idle_inputs
@@ -17,7 +17,7 @@ from smds.learning.habits.lost_units import silence_limits
 from smds.learning.habits.noise_memory import NoiseMemory, field_trust, noise_memory, whitened
 from smds.observations.checked import Observations
 from smds.observations.rows import mapped, peaks, summed, with_columns, without_runs
-from smds.parameters import ALL_DIMENSIONS, EXTENSIONS, Parameters
+from smds.parameters import Parameters
 
 _SILENT_SPIKES = 0.5  # what a silent unit is taken to have fired
 
@@ -90,8 +90,7 @@ class Screened:
     def restore(self, fitted: Parameters) -> Parameters:
         """Parameters for all channels in their own units. One that was set aside gets no weights."""
         spikes, fields, centre, scale = self.spikes, self.fields, self.fields.centre, self.fields.scale
-        kept = {"unit": spikes.kept, "feature": fields.kept}
-        p = {name: _widened(name, getattr(fitted, name), kept) for name in ALL_DIMENSIONS}
+        p = widened(arrays_of(fitted), {"unit": spikes.kept, "feature": fields.kept})
         noise_scale = scale / noise_widening(fields.habits["field_memory"])
         intercept, slope = p["field_cues"][..., 0], p["field_cues"][..., 1] / scale
         restored = {
@@ -192,18 +191,5 @@ def _without_memory(
     all_scales, all_jacobians = fields.scale.copy(), fields.log_jacobians.copy()
     all_scales[fields.kept] *= widening
     all_jacobians[fields.kept] += log_jacobians
-    widened = {name: _widened(name, value, {"feature": fields.kept}) for name, value in habits.items()}
-    return data, fields._replace(
-        scale=all_scales, log_jacobians=all_jacobians, habits=fields.habits | widened
-    )
-
-
-def _widened(name: str, value: np.ndarray, kept: dict[str, np.ndarray]) -> np.ndarray:
-    """A parameter of the kept channels, with zeros for the others, or with an extension turned off."""
-    masks = [
-        kept.get(axis.removesuffix("2"), np.ones(size, bool))
-        for axis, size in zip(ALL_DIMENSIONS[name], value.shape, strict=True)
-    ]
-    wide = np.full(tuple(map(len, masks)), EXTENSIONS[name].off if name in EXTENSIONS else 0.0)
-    wide[np.ix_(*masks)] = value
-    return wide
+    all_habits = fields.habits | widened(habits, {"feature": fields.kept})
+    return data, fields._replace(scale=all_scales, log_jacobians=all_jacobians, habits=all_habits)

@@ -131,6 +131,13 @@ class Observations:
         """The `stretches` of the bins in this mask."""
         return self if chosen.all() else self.stretches(edges_of(chosen).tolist())
 
+    def with_both_modalities(self, n_units: int, n_features: int) -> "Observations":
+        """One that is absent gets so many channels, all missing."""
+        missing = np.broadcast_to(np.float32(np.nan), (self.n_bins, n_units))
+        counts = self.counts if self.n_units else stacked([missing], np.float32)
+        values = self.field_values if self.n_features else np.zeros((0, n_features))
+        return replace(self, counts=counts, field_values=values)
+
     def with_channels(self, kept: np.ndarray) -> "Observations":
         """Those in a mask of the units, then the features. They lose their labels."""
         units, features = np.split(kept, [self.n_units])

@@ -6,7 +6,6 @@ import numpy as np
 
 from smds.observations.channels import Channels
 from smds.observations.checked import Observations
-from smds.observations.rows import stacked
 from smds.observations.trials import CHANNEL_AXES, is_reordered, numbers, same_width
 
 
@@ -27,11 +26,8 @@ def matched(
         check_columns(name, width, expected, labels, fitted, data.lengths)
     given_width = data.channels.bin_width
     check_bin_width(given_width, known.bin_width)
-    missing = np.broadcast_to(np.float32(np.nan), (data.n_bins, n_units))
-    counts = data.counts if data.n_units else stacked([missing], np.float32)
-    values = data.field_values if data.n_features else np.zeros((0, n_features))
     channels = known._replace(bin_width=known.bin_width or given_width)
-    return replace(data, counts=counts, field_values=values, channels=channels)
+    return replace(data.with_both_modalities(n_units, n_features), channels=channels)
 
 
 def check_bin_width(given: float | None, known: float | None) -> None:

@@ -13,7 +13,7 @@ from smds.learning.fit_settings import FitSettings
 from smds.learning.starts.random_start import mean_counts
 from smds.observations.checked import Observations
 from smds.observations.matching import check_bin_width, check_inputs
-from smds.observations.rows import stacked, summed
+from smds.observations.rows import summed
 from smds.parameters import EXTENSIONS, Parameters
 from smds.storage.model_file import Fit
 
@@ -30,12 +30,10 @@ def completed(data: Observations, present: Fit) -> Observations:
     """With the model's names where the data give none, and a modality that is left out as missing."""
     p, names = present.parameters, ["regimes", "inputs", "bin_width"]
     if p.n_units and not data.n_units:
-        data = replace(data, counts=stacked([np.broadcast_to(np.nan, (data.n_bins, p.n_units))], np.float32))
         names.append("units")
     if p.n_features and not data.n_features:
-        data = replace(data, field_values=np.zeros((0, p.n_features)))
         names.append("features")
-    given = data.channels
+    data, given = data.with_both_modalities(p.n_units, p.n_features), data.channels
     if (data.n_units, data.n_features) == (p.n_units, p.n_features) and not (given.units or given.features):
         names += ["units", "features", "days"]
     known = {name: getattr(given, name) or getattr(present.channels, name) for name in names}
