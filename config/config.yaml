@@ -58,7 +58,7 @@ protocol:
 
 fusion:
   channel_counts: [4, 8]
-  n_draws: 2
+  n_draws: 1
   jobs_per_fold: 1
   for_sheet: false
 

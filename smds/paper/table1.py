@@ -11,6 +11,8 @@ class Method(NamedTuple):
     update: str  # of no effect without spikes
 
 
+PAPER_ITERATIONS = 300
+
 # Table 1 of the paper.
 PAPER_METHODS = {
     "KF-EM": Method(False, FIELDS, "laplace"),

@@ -109,6 +109,23 @@ def test_the_bootstraps_intervals_are_drawn_over_their_methods(study, pages):
     assert "n/a" in [text.get_text() for text in pages["decoding"].panels["c"].texts]
 
 
+def test_a_figure_says_if_the_papers_methods_were_cut_short(tmp_path):
+    for n_iter in (299, 300):
+        (folder := tmp_path / str(n_iter)).mkdir()
+        scores = made_up.simulation(3)
+        scores["n_iter"] = np.where(scores["method"] == "SMDS", 20, n_iter)
+        page = draw_figure("figure5", made_up.write_tables(folder, [scores]))
+        assert ("stopped before" in legible_text(page)) == (n_iter < 300)
+
+
+def test_figure6_gives_each_methods_scores_in_the_stretch(pages):
+    numbers = select(pages["figure6"].numbers(), panel="d")
+    drawn = numbers.pivot(index="time", columns=["variable", "method"], values="value")
+    cc = np.mean([drawn[name].corr().loc["Truth", "SMDS"] for name in ("latent_1", "latent_2")])
+    assert f"SMDS\nCC {cc:.2f}, accuracy" in pages["figure6"].panels["d"].get_title()
+    assert select(numbers, element="score", variable="latent_cc")["value"].item() == pytest.approx(cc)
+
+
 def test_marks_and_letters():
     levels = [0.05, 0.049, 0.005, 0.0049, 0.0005, 0.00049, np.nan]
     assert [significance_mark(p) for p in levels] == ["n.s.", "*", "*", "**", "**", "***", "n/a"]

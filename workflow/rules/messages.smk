@@ -11,7 +11,7 @@ def closing_message():
     places = {PLAN.simulation_tables: "Tables of the simulations", PLAN.tables: "Tables"}
     if config["tables"]:
         return f"Figures: {Path(RESULTS, 'figures').resolve()}"
-    places = {f"{RESULTS}/figures": "Figures", f"{RESULTS}/regimes": "Regimes and their reports"} | places
+    places = {f"{RESULTS}/regimes": "Regimes and their reports", f"{RESULTS}/figures": "Figures"} | places
     lines = [f"{what}: {Path(path).resolve()}" for path, what in places.items() if Path(path).is_dir()]
     notes = []
     if (path := Path(PLAN.tables, "notes.csv")).exists():

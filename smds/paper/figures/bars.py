@@ -12,6 +12,7 @@ from smds.figures.page import Page
 from smds.figures.style import GREY, METRIC_LABELS, group_title, method_label, ordered_groups
 from smds.paper.comparisons import RECORDED
 from smds.paper.figures.colors import COLORS
+from smds.paper.table1 import PAPER_ITERATIONS, PAPER_METHODS
 
 LATENT, FIELD, SPIKE = "latent_cc_normalized", "field_cc_normalized", "spike_pp_normalized"
 MULTISCALE = ("MSF-EM", "MSNF-EM", "sMSF-EM", "sMSNF-EM")
@@ -39,6 +40,11 @@ class BarFigure:
             self._draw_group(page, select(observed, group=group), select(statistics, group=group))
         page.note(self._key())
         note_conventions(page, scores, statistics)
+        if (scores.loc[scores["method"].isin(PAPER_METHODS), "n_iter"] < PAPER_ITERATIONS).any():
+            page.note(
+                f"The paper's methods were stopped before its {PAPER_ITERATIONS} iterations, "
+                "which can understate them."
+            )
         return page
 
     def _draw_group(self, page: Page, observed: pd.DataFrame, tests: pd.DataFrame) -> None:
