@@ -41,8 +41,9 @@ ROOT = Path(__file__).parents[1]
 PAPER = yaml.safe_load((ROOT / "config/paper.yaml").read_text())["simulations"]
 SEED = yaml.safe_load((ROOT / "config/config.yaml").read_text())["seed"]
 PUBLISHED = ROOT / "docs/results/tables/metrics.csv"
-FEW = [system_name(number) for number in range(1, 7)]  # the fewest with which Wilcoxon's p can be below 0.05
+FEW = [system_name(number) for number in range(1, 4)]
 METRICS = ["latent_cc_normalized", "regime_accuracy", "field_cc_normalized", "spike_pp_normalized"]
+KEY = ["study", "method", "metric"]
 WEIGHT_SIZES = (0.001, 0.1, 1.0, 10.0)
 OUR_WEIGHT_SIZE, NEWTON_TOLERANCE, MOST_NEWTON_STEPS = 0.1, 1e-3, 20
 
@@ -102,15 +103,20 @@ def varied_fits(variant: str) -> Iterator[dict[str, str]]:
                     yield {"variant": variant, "dataset": dataset, "study": study, "method": method}
 
 
-def verdicts(varied: pd.DataFrame) -> pd.DataFrame:
-    """The claims on those few systems: with the published scores, and with each variant's in their place."""
-    key = ["study", "dataset", "method", "metric"]
-    published = read_table(PUBLISHED, METRICS_COLUMNS).query("dataset in @FEW and metric in @METRICS")
+def changes(varied: pd.DataFrame, published: pd.DataFrame) -> pd.DataFrame:
+    """Each variant's scores less the published ones: the mean and the range over the few systems."""
+    scores = varied.melt(["variant", "dataset", "study", "method"], METRICS, "metric").dropna()
+    both = scores.merge(published, on=["dataset", *KEY], suffixes=("", "_published"), validate="many_to_one")
+    change = (both["value"] - both["value_published"]).groupby([both[name] for name in ("variant", *KEY)])
+    return change.agg(["count", "mean", "min", "max"]).reset_index()
+
+
+def verdicts(changed: pd.DataFrame, published: pd.DataFrame) -> pd.DataFrame:
+    """The claims, if a variant moved the scores of all systems by its mean change on the few."""
     tables = {"published": published}
-    for variant, rows in varied.groupby("variant"):
-        values = rows.melt(key[:3], METRICS, "metric").set_index(key)["value"]
-        new = values.reindex(pd.MultiIndex.from_frame(published[key])).set_axis(published.index)
-        tables[variant] = published.assign(value=new.fillna(published["value"]))
+    for variant, rows in changed.groupby("variant"):
+        shift = published[KEY].merge(rows, how="left", on=KEY)["mean"].fillna(0).to_numpy()
+        tables[variant] = published.assign(value=published["value"] + shift)
     claims = [claim for claim in read_claims(ROOT / "resources/claims.yaml") if claim.group == "simulation"]
     columns = ["variant", "id", "verdict", "comparison", "measure", "ours", "ci_low", "ci_high", "p_adjusted"]
     judged = (
@@ -150,7 +156,10 @@ def main(folder: Path, parts: list[str]) -> None:
             table = completed(folder / "fields_alone.csv", fields_alone, jobs)
             print(table.describe().T.round(3).to_string())
         elif part == "verdicts":
-            table = verdicts(pd.concat(pd.read_csv(folder / f"{variant}.csv") for variant in VARIANTS))
+            published = read_table(PUBLISHED, METRICS_COLUMNS)
+            changed = changes(pd.concat(pd.read_csv(folder / f"{name}.csv") for name in VARIANTS), published)
+            changed.round(4).to_csv(folder / "changes.csv", index=False)
+            table = verdicts(changed, published)
             table.to_csv(folder / "verdicts.csv", index=False, float_format="%.4g")
             print(table.pivot(index="id", columns="variant", values="verdict").to_string())
         else:
