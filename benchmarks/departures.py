@@ -1,6 +1,6 @@
 """Whether our departures from the paper change a verdict, and why our gain over fields is not the paper's.
 
-python benchmarks/departures.py OUTPUT_FOLDER [start | newton | fields | verdicts …]
+python benchmarks/departures.py OUTPUT_FOLDER [fields_alone | fused | start | newton | verdicts …]
 
 The systems and seeds are those of config/paper.yaml. A second run takes up where the first stopped.
 """
@@ -21,7 +21,7 @@ import yaml
 from regime_scores import completed
 
 from smds import SMDS, Parameters
-from smds.evaluation.method_names import FIELDS, SPIKES, TRUE_MODEL
+from smds.evaluation.method_names import BOTH, FIELDS, SPIKES, TRUE_MODEL
 from smds.evaluation.metrics import fit_linear_map, mean_cc
 from smds.evaluation.names import seed_from, system_name
 from smds.evaluation.statistics import statistics
@@ -41,10 +41,14 @@ ROOT = Path(__file__).parents[1]
 PAPER = yaml.safe_load((ROOT / "config/paper.yaml").read_text())["simulations"]
 SEED = yaml.safe_load((ROOT / "config/config.yaml").read_text())["seed"]
 PUBLISHED = ROOT / "docs/results/tables/metrics.csv"
-FEW = [system_name(number) for number in range(1, 4)]
+ALL = [system_name(number + 1) for number in range(PAPER["n_systems"])]
+FEW = ALL[:3]
 METRICS = ["latent_cc_normalized", "regime_accuracy", "field_cc_normalized", "spike_pp_normalized"]
 KEY = ["study", "method", "metric"]
-WEIGHT_SIZES = (0.001, 0.1, 1.0, 10.0)
+WIDER_STARTS = {  # the method, the sizes of its field weights, and the systems
+    "fields_alone": ("KF-EM", (0.001, 0.1, 1.0, 10.0), ALL),
+    "fused": ("MSNF-EM", (1.0, 10.0), FEW),
+}
 OUR_WEIGHT_SIZE, NEWTON_TOLERANCE, MOST_NEWTON_STEPS = 0.1, 1e-3, 20
 
 
@@ -126,8 +130,8 @@ def verdicts(changed: pd.DataFrame, published: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(judged)[columns]
 
 
-def fields_alone(dataset: str) -> dict[str, float]:
-    """Normalised latent CC of the true model with one modality, and of KF-EM from starts of several sizes."""
+def from_wider_starts(method: str, weight_sizes: tuple[float, ...], dataset: str) -> dict[str, float]:
+    """Normalised latent CC of the true model with one modality, and of the method from unscaled starts."""
     truth, data = unpack(system_of("stationary", dataset))
 
     def latent_cc(model: SMDS, modalities: tuple[str, ...]) -> float:
@@ -135,26 +139,26 @@ def fields_alone(dataset: str) -> dict[str, float]:
         align = fit_linear_map(train.values, data.train[0]["latent"].values)
         return mean_cc(data.test[0]["latent"].values, align(test.values))
 
-    def kf_em(weight_size: float) -> float:
-        settings = paper_settings("KF-EM", truth.n_latents, 1, PAPER["max_iter"], PAPER["field_noise"])
-        seed = seed_from(SEED, "stationary", dataset, "start")
-        with unscaled_start(weight_size):
-            model = SMDS(**settings, random_state=seed, progress=False).fit(data.only(FIELDS).train)
-        return latent_cc(model, FIELDS)
-
-    true = SMDS.from_parameters(truth, update="cubature")
+    true, seen = SMDS.from_parameters(truth, update="cubature"), PAPER_METHODS[method].modalities
     scores = {"true, spikes": latent_cc(true, SPIKES), "true, fields": latent_cc(true, FIELDS)}
-    scores |= {f"KF-EM, unscaled {size:g}": kf_em(size) for size in WEIGHT_SIZES}
-    ideal = latent_cc(true, (*SPIKES, *FIELDS))
+    settings = paper_settings(method, truth.n_latents, 1, PAPER["max_iter"], PAPER["field_noise"])
+    model = SMDS(**settings, random_state=seed_from(SEED, "stationary", dataset, "start"), progress=False)
+    for size in weight_sizes:
+        with unscaled_start(size):
+            scores[f"{method}, unscaled {size:g}"] = latent_cc(model.fit(data.only(seen).train), seen)
+    ideal = latent_cc(true, BOTH)
     return {name: score / ideal for name, score in scores.items()}
 
 
 def main(folder: Path, parts: list[str]) -> None:
-    for part in parts or (*VARIANTS, "fields", "verdicts"):
-        if part == "fields":
-            jobs = [{"dataset": system_name(number + 1)} for number in range(PAPER["n_systems"])]
-            table = completed(folder / "fields_alone.csv", fields_alone, jobs)
-            print(table.describe().T.round(3).to_string())
+    for part in parts or (*WIDER_STARTS, *VARIANTS, "verdicts"):
+        if part in WIDER_STARTS:
+            method, weight_sizes, names = WIDER_STARTS[part]
+            work, jobs = (
+                partial(from_wider_starts, method, weight_sizes),
+                [{"dataset": name} for name in names],
+            )
+            print(completed(folder / f"{part}.csv", work, jobs).describe().T.round(3).to_string())
         elif part == "verdicts":
             published = read_table(PUBLISHED, METRICS_COLUMNS)
             changed = changes(pd.concat(pd.read_csv(folder / f"{name}.csv") for name in VARIANTS), published)
