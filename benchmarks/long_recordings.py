@@ -34,14 +34,12 @@ NARROW = {"n_regimes": 3, "n_latents": 10, "n_units": 96, "n_features": 30}
 class Case(NamedTuple):
     size: dict[str, int]
     n_bins: int
-    n_jobs: int = 1
     part_bins: int = early_part.PART_BINS
 
 
 CASES = {
     "wide, six minutes": Case(WIDE, HOUR // 10),
     "wide, an hour": Case(WIDE, HOUR),
-    "wide, an hour, two threads": Case(WIDE, HOUR, 2),
     "narrow, an hour": Case(NARROW, HOUR),
     "narrow, an hour, no early part": Case(NARROW, HOUR, part_bins=HOUR),
     "narrow, ten hours": Case(NARROW, 10 * HOUR),
@@ -103,7 +101,7 @@ def measure(case: Case) -> dict[str, float]:
     system = random_system(**case.size, random_state=0)
     SMDS(2, max_iter=1, progress=False).fit(**draw(system, BLOCK, 1)[0])  # loads the kernels
     data = draw(system, case.n_bins, 1)[0]
-    model = SMDS(system.n_latents, system.n_regimes, n_jobs=case.n_jobs, progress=False)
+    model = SMDS(system.n_latents, system.n_regimes, progress=False)
     Path("/proc/self/clear_refs").write_text("5")  # forgets the peak of drawing the data
     started, cpu = time.perf_counter(), time.process_time()
     with timing_batches() as shared, patch.object(early_part, "PART_BINS", case.part_bins):
@@ -111,7 +109,7 @@ def measure(case: Case) -> dict[str, float]:
     costs = {
         "seconds": time.perf_counter() - started,
         "cpu_seconds": time.process_time() - cpu,
-        "serial_share": 1 - sum(shared) / (time.perf_counter() - started) if case.n_jobs == 1 else np.nan,
+        "serial_share": 1 - sum(shared) / (time.perf_counter() - started),
         "n_iter": model.n_iter_,
         "peak_gib": peak_gib(),
         "data_gib": sum(array.nbytes for array in data.values()) / 2**30,
