@@ -37,8 +37,6 @@ def measurements() -> Iterator[tuple[str, float, str]]:
     ours, eight = partial(timing.em_iteration, system, data), timing.problem(n_regimes=8)
     yield "Switching EM iteration: smds, moment, without priors", ours(priors=False), "s"
     yield "dynamax over moment, in turns", timing.median_ratio(yardstick, ours), "times"
-    usual = partial(timing.default_iteration, system, data)
-    yield "dynamax over moment in a default fit, in turns", timing.median_ratio(yardstick, usual), "times"
     yield "Whole fit: SMDS", timing.whole_fit(data), "s"
     yield "Whole fit: sMSNF-EM", timing.whole_fit(data, **paper_settings("sMSNF-EM", 10, 2, 300, "full")), "s"
     yield (

@@ -61,11 +61,6 @@ def iteration_times(model: SMDS, data: dict, repeats: int) -> np.ndarray:
     return np.reshape(seconds, (repeats, -1)).min(axis=0)
 
 
-def default_iteration(system: Parameters, data: dict) -> float:
-    """The mean over a whole default fit. Its regimes soon become clear, which the quick smoother exploits."""
-    return float(iteration_times(SMDS(system.n_latents, system.n_regimes, progress=False), data, 2).mean())
-
-
 def whole_fit(data: dict, **settings: object) -> float:
     return best_of(lambda: SMDS(**settings, progress=False).fit(**data), 1)
 
