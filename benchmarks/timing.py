@@ -46,8 +46,10 @@ def problem(field_every: int = 5, **size: int) -> tuple[Parameters, dict[str, np
     return system, {name: drawn[name].values for name in ("spikes", "fields") if drawn[name].size}
 
 
-def iteration_times(model: SMDS, data: dict, repeats: int) -> np.ndarray:
-    """The seconds of each iteration of the model's fit, the best of its repeats."""
+def em_iteration(
+    system: Parameters, data: dict, n_iter: int = 5, repeats: int = 5, **settings: object
+) -> float:
+    """The mean seconds of a fit's iterations after the first. Each counts with the best of its repeats."""
     iterate, seconds = em._iterate, []
 
     def timed(*arguments: object) -> object:
@@ -55,24 +57,17 @@ def iteration_times(model: SMDS, data: dict, repeats: int) -> np.ndarray:
         seconds.append(time.perf_counter() - started)
         return progress
 
+    model = SMDS(
+        system.n_latents, system.n_regimes, init="random", max_iter=1 + n_iter, tol=0, progress=False
+    )
     with patch.object(em, "_iterate", timed):
         for _ in range(repeats):
-            model.fit(**data)
-    return np.reshape(seconds, (repeats, -1)).min(axis=0)
+            model.set_params(**settings).fit(**data)
+    return float(np.reshape(seconds, (repeats, -1)).min(axis=0)[1:].mean())
 
 
 def whole_fit(data: dict, **settings: object) -> float:
     return best_of(lambda: SMDS(**settings, progress=False).fit(**data), 1)
-
-
-def em_iteration(
-    system: Parameters, data: dict, n_iter: int = 5, repeats: int = 5, **settings: object
-) -> float:
-    """The mean seconds of the iterations after the first, from a random start."""
-    model = SMDS(
-        system.n_latents, system.n_regimes, init="random", max_iter=1 + n_iter, tol=0, progress=False
-    )
-    return float(iteration_times(model.set_params(**settings), data, repeats)[1:].mean())
 
 
 def two_thread_speedup() -> float:
