@@ -224,8 +224,16 @@ class Batch:
         moments[..., :d, d:] = moments[..., d:, :d].mT
         return moments, regressors
 
+    def input_moments(self) -> np.ndarray:
+        """Σ γ (u, 1)(u, 1)ᵀ for each regime."""
+        return self._pushes.T * self.beliefs.prob.T[:, None] @ self._pushes
+
     def release(self) -> None:
         self._beliefs, self._precisions = _NO_BELIEFS, NO_PRECISIONS
+
+    @cached_property
+    def _pushes(self) -> np.ndarray:
+        return np.pad(self.course.inputs, ((0, 0), (0, 1)), constant_values=1.0)
 
     @cached_property
     def _log_factorials(self) -> np.ndarray:

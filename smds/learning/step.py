@@ -58,7 +58,6 @@ def expect(team: Team, p: Parameters, settings: FitSettings) -> Expectation:
         n_fallbacks = batch.filter(model, quick=team.is_quick)
         before = batch.beliefs_before() if learns_switches else None
         states = batch.smooth(model.system, for_bias=settings.recurrent)
-        pushes = np.pad(batch.course.inputs, ((0, 0), (0, 1)), constant_values=1.0)
         return Expectation(
             log_likelihood=float(batch.bin_log_likelihoods().sum()),
             n_fallbacks=n_fallbacks,
@@ -66,7 +65,7 @@ def expect(team: Team, p: Parameters, settings: FitSettings) -> Expectation:
             spikes=spike_sums(batch) if p.n_units else None,
             fields=field_sums(batch, p, settings.field_noise == "full") if p.n_features else None,
             switches=switch_sums(batch, p, before) if before else None,
-            input_moments=pushes.T * batch.beliefs.prob.T[:, None] @ pushes,
+            input_moments=batch.input_moments(),
         )
 
     return team.sum(of_batch)

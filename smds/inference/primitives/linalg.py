@@ -219,61 +219,76 @@ def combine(out: Array, weights: Array, rows: Array) -> None:
     _combine(0, len(out), out, weights, rows)
 
 
+@inlined
+def _put(out: Array, index: tuple[int, int], base: Array, scale: float, product: Vector) -> None:
+    store(out, index, load_like(base, index, product) + scale * product if len(base) else product)
+
+
 @across_columns
 def _product_rows(
-    column: int, zero: Vector, out: Array, row: int, base: Array, scale: float, a: Array, b: Array, inner: int
+    column: int,
+    zero: Vector,
+    out: Array,
+    rows: tuple[int, int],
+    base: Array,
+    scale: float,
+    a: Array,
+    b: Array,
 ) -> None:
-    """Four rows of base + scale a b, summed in registers. An empty base counts as zero."""
-    # Past the end, the last row is merely computed again.
-    last = len(out) - 1
-    i0, i1, i2, i3 = row, min(row + 1, last), min(row + 2, last), min(row + 3, last)
-    s0 = s1 = s2 = s3 = zero
-    if i2 == i1:
-        for k in range(inner):
+    """Those rows of base + scale a b, summed in registers four at a time. An empty base counts as zero."""
+    i, stop = rows
+    while i + 4 <= stop:
+        s0 = s1 = s2 = s3 = zero
+        for k in range(len(b)):
             right = load_like(b, (k, column), zero)
-            s0 += item(a, (i0, k)) * right
-            s1 += item(a, (i1, k)) * right
-        s2 = s3 = s1
-    else:
-        for k in range(inner):
+            s0 += item(a, (i, k)) * right
+            s1 += item(a, (i + 1, k)) * right
+            s2 += item(a, (i + 2, k)) * right
+            s3 += item(a, (i + 3, k)) * right
+        _put(out, (i, column), base, scale, s0)
+        _put(out, (i + 1, column), base, scale, s1)
+        _put(out, (i + 2, column), base, scale, s2)
+        _put(out, (i + 3, column), base, scale, s3)
+        i += 4
+    while i < stop:
+        s0, s1, j = zero, zero, min(i + 1, stop - 1)
+        for k in range(len(b)):
             right = load_like(b, (k, column), zero)
-            s0 += item(a, (i0, k)) * right
-            s1 += item(a, (i1, k)) * right
-            s2 += item(a, (i2, k)) * right
-            s3 += item(a, (i3, k)) * right
-    if len(base):
-        s0 = load_like(base, (i0, column), zero) + scale * s0
-        s1 = load_like(base, (i1, column), zero) + scale * s1
-        s2 = load_like(base, (i2, column), zero) + scale * s2
-        s3 = load_like(base, (i3, column), zero) + scale * s3
-    store(out, (i0, column), s0)
-    store(out, (i1, column), s1)
-    store(out, (i2, column), s2)
-    store(out, (i3, column), s3)
+            s0 += item(a, (i, k)) * right
+            s1 += item(a, (j, k)) * right
+        _put(out, (i, column), base, scale, s0)
+        if j > i:
+            _put(out, (j, column), base, scale, s1)
+        i += 2
 
 
 @routine
-def _product(out: Array, base: Array, scale: float, a: Array, b: Array, upper: bool) -> None:
+def _product(out: Array, base: Array, a: Array, b: Array) -> None:
+    _product_rows(0, out.shape[1], out, (0, len(out)), base, 1.0, a, b)
+
+
+@routine
+def _upper_product(out: Array, base: Array, scale: float, a: Array, b: Array) -> None:
     for row in range(0, len(out), 4):
-        _product_rows(row if upper else 0, out.shape[1], out, row, base, scale, a, b, len(b))
+        _product_rows(row, out.shape[1], out, (row, min(row + 4, len(out))), base, scale, a, b)
 
 
 @inlined
 def multiply(out: Array, a: Array, b: Array) -> None:
     """out = a b. Only `a` may be a transposed view."""
-    _product(any_layout(out), any_layout(out[:0]), 1.0, any_layout(a), any_layout(b), np.bool_(False))
+    multiply_add(out, out[:0], a, b)
 
 
 @inlined
 def multiply_add(out: Array, base: Array, a: Array, b: Array) -> None:
     """out = base + a b"""
-    _product(any_layout(out), any_layout(base), 1.0, any_layout(a), any_layout(b), np.bool_(False))
+    _product(any_layout(out), any_layout(base), any_layout(a), any_layout(b))
 
 
 @inlined
 def symmetric_multiply_add(out: Array, base: Array, a: Array, b: Array) -> None:
     """out = base + a b, where that is known to be symmetric."""
-    _product(any_layout(out), any_layout(base), 1.0, any_layout(a), any_layout(b), np.bool_(True))
+    _upper_product(any_layout(out), any_layout(base), 1.0, any_layout(a), any_layout(b))
     for i in range(LANES, len(out)):
         for j in range(0, i - i % LANES, LANES):
             above = item(out, (j, i)), item(out, (j + 1, i)), item(out, (j + 2, i)), item(out, (j + 3, i))
@@ -283,7 +298,7 @@ def symmetric_multiply_add(out: Array, base: Array, a: Array, b: Array) -> None:
 @inlined
 def gram_add(out: Array, base: Array, scale: float, a: Array) -> None:
     """The upper triangle of out = base + scale aᵀ a. An empty base gives aᵀ a."""
-    _product(any_layout(out), any_layout(base), scale, any_layout(a.T), any_layout(a), np.bool_(True))
+    _upper_product(any_layout(out), any_layout(base), scale, any_layout(a.T), any_layout(a))
 
 
 @across_columns
@@ -353,8 +368,9 @@ def eliminate(a: Array) -> bool:
     Only the upper triangle of S is read, and only that of Lᵀ is meaningful.
     """
     for first in range(0, len(a), 4):
-        _product_rows(first, a.shape[1], a, first, a, -1.0, a.T, a, first)
-        for k in range(first, min(first + 4, len(a))):
+        stop = min(first + 4, len(a))
+        _product_rows(first, a.shape[1], a, (first, stop), a, -1.0, a.T, a[:first])
+        for k in range(first, stop):
             pivot = item(a, (k, k))
             for i in range(first, k):
                 pivot -= item(a, (i, k)) ** 2
