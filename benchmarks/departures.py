@@ -22,7 +22,7 @@ from regime_scores import completed
 
 from smds import SMDS, Parameters
 from smds.evaluation.method_names import BOTH, FIELDS, SPIKES, TRUE_MODEL
-from smds.evaluation.metrics import fit_linear_map, mean_cc
+from smds.evaluation.metrics import mean_cc
 from smds.evaluation.names import seed_from, system_name
 from smds.evaluation.statistics import statistics
 from smds.evaluation.tables import METRICS_COLUMNS, read_table
@@ -33,7 +33,7 @@ from smds.learning.starts.random_start import random_start
 from smds.paper.claims import judge_claims, read_claims
 from smds.paper.comparisons import PLANS
 from smds.paper.studies.collect import table_from
-from smds.paper.studies.simulation_study import fit_systems
+from smds.paper.studies.simulation_study import aligned_latents, fit_systems
 from smds.paper.studies.systems import each_system, simulate_systems, unpack
 from smds.paper.table1 import PAPER_METHODS, STUDY_METHODS, paper_settings
 
@@ -135,9 +135,8 @@ def from_wider_starts(method: str, weight_sizes: tuple[float, ...], dataset: str
     truth, data = unpack(system_of("stationary", dataset))
 
     def latent_cc(model: SMDS, modalities: tuple[str, ...]) -> float:
-        train, test = (model.filter(**{key: part[0][key] for key in modalities})["latent"] for part in data)
-        align = fit_linear_map(train.values, data.train[0]["latent"].values)
-        return mean_cc(data.test[0]["latent"].values, align(test.values))
+        latent = aligned_latents(model, data.only(modalities), data)[0]
+        return mean_cc(data.test[0]["latent"].values, latent)
 
     true, seen = SMDS.from_parameters(truth, update="cubature"), PAPER_METHODS[method].modalities
     scores = {"true, spikes": latent_cc(true, SPIKES), "true, fields": latent_cc(true, FIELDS)}

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self, overload
 import numpy as np
 import xarray as xr
 
+from smds.analysis.seen import seen_in
 from smds.checks.notices import warn_set_aside, warn_unconverged
 from smds.checks.values import check_flag, check_whole
 from smds.decoding.accuracy import r_squared
@@ -19,7 +20,7 @@ from smds.inference.team import one_blas_thread
 from smds.learning.em import fell_short
 from smds.learning.estimator import check_setting_names, estimator_tags
 from smds.learning.fit_settings import MAX_LATENTS
-from smds.model import SMDS, engine_of, fit_of, fitted_copy, note_seen, settings_of, unfitted_copy
+from smds.model import SMDS, engine_of, fit_of, fitted_copy, settings_of, unfitted_copy
 from smds.observations.behavior import check_learnable, read_behavior
 from smds.observations.checked import Observations
 from smds.observations.matching import check_columns
@@ -182,7 +183,7 @@ class Decoder:
         labelled = with_labels(data, regimes, settings.n_regimes)
         (fit, notes, _), trained = train(labelled, targets.values, recipe, checkpoint)
         model = fitted_copy(template.set_params(n_latents=fit.parameters.n_latents), fit)
-        note_seen(model, data)
+        model = fitted_copy(model, fit._replace(seen=seen_in(data, engine_of(model))))
         self._adopt(model, trained, targets.labels)
         warn_set_aside(notes)
         if fell_short(fit, settings):

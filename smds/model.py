@@ -7,16 +7,15 @@ from typing import TYPE_CHECKING, Any, Self, overload
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import ArrayLike
 
 from smds.analysis.channel_scores import bits_per_spike, explained_table
 from smds.analysis.flow import flows
 from smds.analysis.reconstruction import loadings, reconstruct
 from smds.analysis.regimes_and_modes import mode_table, regime_table
 from smds.analysis.sampling import Seed, sample
-from smds.analysis.surrogates import drawn_marks
+from smds.analysis.seen import seen_in, to_go_on_from
 from smds.analysis.timeline import agreed_width, read_states, timeline_of
-from smds.analysis.visits import count_visits, visit_table
+from smds.analysis.visits import visit_table
 from smds.checks.notices import warn_set_aside, warn_short_visits, warn_unconverged
 from smds.checks.values import check_flag, check_whole
 from smds.inference.engine import Engine, States
@@ -28,15 +27,12 @@ from smds.learning.estimator import check_setting_names, estimator_tags
 from smds.learning.fit_settings import FitSettings
 from smds.learning.habits.doubtful_regimes import suspect_dwell
 from smds.learning.starts.present import completed
-from smds.learning.starts.regime_marks import regime_marks
 from smds.observations.channels import Channels
 from smds.observations.checked import Observations
-from smds.observations.days import as_first_day
 from smds.observations.inputs import read_planned
 from smds.observations.labelling import labelled
-from smds.observations.reading import datasets_of, read_training
+from smds.observations.reading import read_training
 from smds.observations.regime_labels import Labels, with_labels
-from smds.observations.rows import peaks
 from smds.observations.trials import Data, ManyTrials, OneTrial, Recordings
 from smds.parameters import Parameters
 from smds.storage import model_file
@@ -258,14 +254,15 @@ class SMDS:
             >>> quick.fit(spikes=trials).n_iter_
             5
         """
-        settings, present = settings_of(self), _to_go_on_from(self, recording)
+        settings, goes_on = settings_of(self), self.warm_start and self.__sklearn_is_fitted__()
+        present = to_go_on_from(fit_of(self), recording) if goes_on else None
         data = read_training(recording, spikes, fields, inputs, present.channels if present else Channels())
         data = with_labels(data, regimes, settings.n_regimes)
         data = completed(data, present) if present else data
         fit, notes = learn(data, settings, checkpoint, present)
         keeps_units = present and (fit.channels.days or present.parameters.n_units == data.n_units)
         earlier = present.seen if present and keeps_units else Seen()
-        note_seen(self._adopt(fit), data, earlier.spike_peak)
+        self._seen = seen_in(data, engine_of(self._adopt(fit)), earlier.spike_peak)
         warn_set_aside(notes)
         is_unguided = settings.uses("levels") and regimes is None and settings.dwell_bins is None
         if is_unguided and (dwell := suspect_dwell(fit.parameters, fit.occupancy)):
@@ -832,27 +829,6 @@ def unfitted_copy(model: SMDS | None) -> SMDS:
 
 def fitted_copy(model: SMDS | None, fit: Fit) -> SMDS:
     return unfitted_copy(model)._adopt(fit)
-
-
-def _to_go_on_from(model: SMDS, recording: Recordings | None) -> Fit | None:
-    if not (model.warm_start and model.__sklearn_is_fitted__()):
-        return None
-    fit = fit_of(model)
-    sizes = fit.parameters.n_units, fit.parameters.n_features
-    if fit.parameters.n_regimes > 1 and not len(fit.seen.marks):
-        fit = fit._replace(seen=fit.seen._replace(marks=drawn_marks(fit.parameters)))
-    return fit._replace(channels=as_first_day(fit.channels, sizes, datasets_of(recording)))
-
-
-def note_seen(model: SMDS, training_data: Observations, earlier_peak: ArrayLike = ()) -> None:
-    """Keep what `regimes` and `reconstruct` need of the training data. Earlier days' units come first."""
-    engine = engine_of(model)
-    m, gated = engine.parameters.n_regimes, engine.gated(training_data)[0]
-    path = engine.regime_path(gated) if m > 1 else np.zeros(gated.n_bins, int)
-    peak = peaks(gated.counts)
-    peak[: np.size(earlier_peak)] = np.maximum(peak[: np.size(earlier_peak)], earlier_peak)
-    marks = regime_marks(gated, path, m) if m > 1 else np.zeros(0)
-    model._seen = Seen(*count_visits(training_data, path, m), spike_peak=peak, marks=marks)
 
 
 def smoothed(

@@ -23,6 +23,17 @@ def significance_mark(p_adjusted: float) -> str:
     return "*" * sum(p_adjusted < level for level in LEVELS) or "n.s."
 
 
+def mean_digits(mean: float) -> str:
+    """Of one width, unless that would round a negative mean to zero."""
+    return f"{mean:z.{2 if mean < -0.005 else 3}f}".replace("-", "−")
+
+
+def worth_marking(tests: pd.DataFrame) -> pd.DataFrame:
+    """Those with enough pairs to be significant. Of the others, "n.s." would suggest that nothing differs."""
+    n_tails = np.where(tests["alternative"] == "two-sided", 2, 1)
+    return tests[n_tails * np.exp2(-tests["n"].astype(float)) < LEVELS[0]]
+
+
 def draw_bars(
     page: Page, ax: Axes, scores: pd.DataFrame, by: str, colors: dict, keep: Sequence[str] = ()
 ) -> None:
@@ -59,8 +70,7 @@ def draw_bars(
     ax.locator_params(axis="y", nbins=6, steps=[1, 2, 5, 10])
     record_points(page, ax, scores, [by, *keep])
     for key, mean in record_means(page, ax, scores, [by, *keep])[[by, "mean"]].itertuples(index=False):
-        digits = f"{mean:.3f}" if mean >= 0 else f"−{-mean:.2f}"  # of one width
-        ax.text(order.index(key), 0.03, digits, size=SMALL, ha="center", transform=above(ax))
+        ax.text(order.index(key), 0.03, mean_digits(mean), size=SMALL, ha="center", transform=above(ax))
 
 
 def spread(scores: pd.DataFrame) -> pd.Series:
@@ -119,23 +129,26 @@ def draw_brackets(page: Page, ax: Axes, tests: pd.DataFrame, order: list[str]) -
         draw_significance(page, ax, own, ticks, height + 0.02)
 
 
-def note_conventions(page: Page, scores: pd.DataFrame, tests: pd.DataFrame) -> None:
+def note_conventions(page: Page, scores: pd.DataFrame, tests: pd.DataFrame, what_is_tested: str) -> None:
     """Say what the marks mean, and what a reader must know before trusting them."""
     if scores["saw_behavior"].any():
         page.note(SUPERVISED_NOTE)
-    if tests.empty:
+    marked = worth_marking(tests)
+    if len(unmarked := tests.drop(marked.index)):
+        page.note(
+            f"With n = {unmarked['n'].max()} a Wilcoxon test cannot reach P < {LEVELS[0]}, however large the "
+            "difference, so such tests are not marked. statistics.csv has them."
+        )
+    if marked.empty:
         return
     alternative = tests["alternative"].iloc[0]
     sides = alternative if alternative == "two-sided" else f"one-sided ({alternative})"
     stars = ", ".join(f"{'*' * (index + 1)} P < {level:g}" for index, level in enumerate(LEVELS))
+    page.note(what_is_tested)
     page.note(f"{stars}, n.s. otherwise: {sides} Wilcoxon signed-rank test, Benjamini–Hochberg adjusted.")
-    least_p = (2 if alternative == "two-sided" else 1) * np.exp2(-tests["n"].astype(float))
-    if (least_p >= LEVELS[0]).any():
-        n_pairs = tests.loc[least_p >= LEVELS[0], "n"].max()
-        page.note(f"With n = {n_pairs} this test cannot reach P < {LEVELS[0]}, however large the difference.")
-    if n_short := (tests["n_missing"] > 0).sum():
+    if n_short := (marked["n_missing"] > 0).sum():
         page.note(
-            f"Pairs are missing from {n_short} of the {len(tests)} tests; the figure's CSV gives each n."
+            f"Pairs are missing from {n_short} of the {len(marked)} tests; the figure's CSV gives each n."
         )
 
 

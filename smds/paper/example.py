@@ -6,8 +6,8 @@ from smds.evaluation.method_names import OURS, TRUTH
 from smds.evaluation.metrics import mean_cc
 
 REGIME = "regime_1"
-FUSION, SINGLE_SCALE = "sMSNF-EM", ("sKF-EM", "sPCF-EM")
-METHODS = (*SINGLE_SCALE, FUSION, OURS)
+FUSION, ONE_MODALITY = "sMSNF-EM", ("sKF-EM", "sPCF-EM")
+METHODS = (*ONE_MODALITY, FUSION, OURS)
 
 
 def stretch_scores(traces: pd.DataFrame) -> pd.DataFrame:
@@ -31,10 +31,10 @@ def typical_stretch(traces: pd.DataFrame) -> pd.DataFrame:
     Of two in the middle it is the lower. Only the paper's methods have a say; without them it is the first.
     """
     methods = set(traces["method"])
-    if FUSION not in methods or methods.isdisjoint(SINGLE_SCALE):
+    if FUSION not in methods or methods.isdisjoint(ONE_MODALITY):
         return traces[traces["dataset"] == traces["dataset"].min()]
     gains = {}
     for dataset, rows in traces.groupby("dataset"):
         cc = stretch_scores(rows)["latent_cc"]
-        gains[dataset] = cc[FUSION] - cc.reindex(SINGLE_SCALE).max()
+        gains[dataset] = cc[FUSION] - cc.reindex(ONE_MODALITY).max()
     return traces[traces["dataset"] == sorted(gains, key=gains.__getitem__)[(len(gains) - 1) // 2]]

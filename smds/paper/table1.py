@@ -11,7 +11,7 @@ class Method(NamedTuple):
     update: str  # of no effect without spikes
 
 
-PAPER_ITERATIONS = 300
+PAPER_ITERATIONS, PAPER_TRAIN_BINS = 300, 10_000  # the second of its simulations
 
 # Table 1 of the paper.
 PAPER_METHODS = {

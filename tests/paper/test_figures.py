@@ -1,18 +1,20 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import made_up
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 from figure_reading import legible_text
 from matplotlib.colors import to_hex
 from scipy import stats
 
 from smds.evaluation.scores import select
 from smds.evaluation.tables import read_table, write_table
-from smds.figures.marks import significance_mark
+from smds.figures.marks import mean_digits, significance_mark
 from smds.figures.page import letter
 from smds.paper.figures.catalogue import FIGURES, draw_figure
 from smds.paper.figures.colors import COLORS
@@ -91,8 +93,11 @@ def test_bars_dots_and_whiskers_are_the_tables_numbers_and_the_csvs(study, pages
 
 
 @pytest.mark.parametrize("name", [name for name in FIGURES if FIGURES[name][1] == "statistics"])
-def test_every_test_of_a_figure_is_marked_on_it(study, pages, name):
+def test_every_test_that_could_be_significant_is_marked(study, pages, name):
     tests = select(read_table(study / "statistics.csv"), figure=name)
+    assert ("not marked" in legible_text(pages[name])) == (tests["n"] <= 5).any()
+    tests = tests[tests["n"] > 5]  # five pairs give at least P = 2 / 2⁵
+    assert len(tests)
     assert sorted(select(pages[name].numbers(), element="p_adjusted")["value"]) == sorted(tests["p_adjusted"])
     texts = [text.get_text() for ax in pages[name].panels.values() for text in ax.texts]
     marks = [text for text in texts if not text[-1].isdigit()]
@@ -109,13 +114,15 @@ def test_the_bootstraps_intervals_are_drawn_over_their_methods(study, pages):
     assert "n/a" in [text.get_text() for text in pages["decoding"].panels["c"].texts]
 
 
-def test_a_figure_says_if_the_papers_methods_were_cut_short(tmp_path):
-    for n_iter in (299, 300):
-        (folder := tmp_path / str(n_iter)).mkdir()
-        scores = made_up.simulation(3)
-        scores["n_iter"] = np.where(scores["method"] == "SMDS", 20, n_iter)
-        page = draw_figure("figure5", made_up.write_tables(folder, [scores]))
-        assert ("stopped before" in legible_text(page)) == (n_iter < 300)
+@pytest.mark.parametrize(("fewer_iterations", "fewer_bins"), [(0, 0), (1, 0), (0, 1)])
+def test_a_figure_says_if_the_papers_methods_were_cut_short(tmp_path, fewer_iterations, fewer_bins):
+    claims = yaml.safe_load((Path(__file__).parents[2] / "resources/claims.yaml").read_text())
+    paper = claims["groups"]["simulation"]
+    scores = made_up.simulation(3).assign(n_train_bins=paper["n_train_bins"] - fewer_bins)
+    scores["n_iter"] = np.where(scores["method"] == "SMDS", 20, paper["n_iter"] - fewer_iterations)
+    text = legible_text(draw_figure("figure5", made_up.write_tables(tmp_path, [scores])))
+    assert ("fewer than its 300 iterations" in text) == fewer_iterations
+    assert ("fewer than its 10,000 training bins" in text) == fewer_bins
 
 
 def test_figure6_gives_each_methods_scores_in_the_stretch(pages):
@@ -129,6 +136,7 @@ def test_figure6_gives_each_methods_scores_in_the_stretch(pages):
 def test_marks_and_letters():
     levels = [0.05, 0.049, 0.005, 0.0049, 0.0005, 0.00049, np.nan]
     assert [significance_mark(p) for p in levels] == ["n.s.", "*", "*", "**", "**", "***", "n/a"]
+    assert list(map(mean_digits, [0.5, -0.25, -0.004, -0.0001])) == ["0.500", "−0.25", "−0.004", "0.000"]
     assert [letter(index) for index in (0, 25, 26, 53)] == ["a", "z", "aa", "bb"]
 
 
@@ -160,7 +168,7 @@ def test_the_magnitude_is_that_of_the_velocity_alone(study, pages):
             [ODD_NAME, "sPCF-EM", "NA (synthetic data)", "no behaviour to score", "no fields to score"],
         ),
         ("figure9", [ODD_NAME, "$speed$"]),
-        ("baselines", ["With n = 5 this test cannot reach P < 0.05"]),
+        ("baselines", ["With n = 5 a Wilcoxon test cannot reach P < 0.05"]),
         ("dropout", [ODD_NAME, "was not run there: NA."]),
     ],
 )

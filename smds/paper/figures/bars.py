@@ -7,17 +7,25 @@ from matplotlib.axes import Axes
 
 from smds.evaluation.method_names import TRUE_MODEL
 from smds.evaluation.scores import describe_scale, select
-from smds.figures.marks import IDENTITY, LINE_HEIGHT, draw_bars, draw_brackets, note_conventions
+from smds.figures.marks import (
+    IDENTITY,
+    LINE_HEIGHT,
+    draw_bars,
+    draw_brackets,
+    note_conventions,
+    worth_marking,
+)
 from smds.figures.page import Page
 from smds.figures.style import GREY, METRIC_LABELS, group_title, method_label, ordered_groups
 from smds.paper.comparisons import RECORDED
 from smds.paper.figures.colors import COLORS
-from smds.paper.table1 import PAPER_ITERATIONS, PAPER_METHODS
+from smds.paper.table1 import PAPER_ITERATIONS, PAPER_METHODS, PAPER_TRAIN_BINS
 
 LATENT, FIELD, SPIKE = "latent_cc_normalized", "field_cc_normalized", "spike_pp_normalized"
 MULTISCALE = ("MSF-EM", "MSNF-EM", "sMSF-EM", "sMSNF-EM")
 NEEDS = {"behavior_cc": "behaviour", "field_cc": "fields", "spike_pp": "spikes"}
 MIN_SLOTS = 3
+BRACKETS = "A bracket tests the method under its dot against each method under a tick."
 
 
 @dataclass(frozen=True)
@@ -37,14 +45,12 @@ class BarFigure:
             page.explain(f"the metrics hold no results of the {self.study} study for these methods.")
             return page
         for group in ordered_groups(scores["group"]):
-            self._draw_group(page, select(observed, group=group), select(statistics, group=group))
-        page.note(self._key())
-        note_conventions(page, scores, statistics)
-        if (scores.loc[scores["method"].isin(PAPER_METHODS), "n_iter"] < PAPER_ITERATIONS).any():
-            page.note(
-                f"The paper's methods were stopped before its {PAPER_ITERATIONS} iterations, "
-                "which can understate them."
+            self._draw_group(
+                page, select(observed, group=group), worth_marking(select(statistics, group=group))
             )
+        page.note(self._key())
+        note_conventions(page, scores, statistics, BRACKETS)
+        self._note_shortfall(page, scores[scores["method"].isin(PAPER_METHODS)])
         return page
 
     def _draw_group(self, page: Page, observed: pd.DataFrame, tests: pd.DataFrame) -> None:
@@ -67,10 +73,16 @@ class BarFigure:
 
     def _key(self) -> str:
         dots = "folds" if self.study == "comparison" else "systems; dashed line: the true model"
-        return (
-            f"Bars and numbers: mean on test data; whiskers: s.e.m.; dots: single {dots}. "
-            "A bracket tests the method under its dot against each method under a tick."
-        )
+        return f"Bars and numbers: mean on test data; whiskers: s.e.m.; dots: single {dots}."
+
+    def _note_shortfall(self, page: Page, scores: pd.DataFrame) -> None:
+        lacking = [f"{PAPER_ITERATIONS} iterations"] if (scores["n_iter"] < PAPER_ITERATIONS).any() else []
+        if self.study != "comparison" and (scores["n_train_bins"] < PAPER_TRAIN_BINS).any():
+            lacking.append(f"{PAPER_TRAIN_BINS:,} training bins")
+        if lacking:
+            page.note(
+                f"The paper's methods had fewer than its {' and '.join(lacking)}, which can understate them."
+            )
 
 
 def _draw_panel(

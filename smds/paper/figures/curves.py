@@ -27,22 +27,21 @@ def figure7(observed: pd.DataFrame, statistics: pd.DataFrame) -> Page:
     if scores.empty:
         page.explain("the fusion study was not run. It needs a recording with spikes, fields and behaviour.")
         return page
+    tests = marks.worth_marking(statistics)
     for group, own in _headed_groups(page, scores):
         axes = page.row([6, 5, 6, 5], height=1.45, above=0.36, below=0.48, gutter=0.64)
         for base, curves, gains in zip(KINDS, axes[::2], axes[1::2], strict=True):
-            _draw_fusion(
-                page, curves, gains, select(own, base=base), select(statistics, group=group, base=base)
-            )
+            _draw_fusion(page, curves, gains, select(own, base=base), select(tests, group=group, base=base))
     _draw_legend(page, scores)
     page.note(
         "Curves: mean and s.e.m. on test data; the single-scale method, then sMSNF-EM in shades. "
-        "Bars: the gain over the start with the most channels added, tested against 0; dots: single folds."
+        "Bars: the gain over the start with the most channels added; dots: single folds."
     )
     counts = scores.groupby(["group", "base", "n_base_channels", "n_added_channels"]).size()
     if (counts.groupby("group").nunique() > 1).any():
         page.note("Not every fold has every number of channels; the figure's CSV gives n for each point.")
     marks.note_absent_groups(page, observed, scores, "spikes, fields and behaviour")
-    marks.note_conventions(page, scores, statistics)
+    marks.note_conventions(page, scores, statistics, "Marks test each gain against 0.")
     return page
 
 
@@ -52,21 +51,18 @@ def dropout(observed: pd.DataFrame, statistics: pd.DataFrame) -> Page:
     if scores.empty:
         page.explain("the dropout study was not run. It needs a recording with spikes and behaviour.")
         return page
+    tests = marks.worth_marking(statistics)
     for group, own in _headed_groups(page, scores):
         present = [name for name in MODALITIES if name in set(own["modalities"])]
         axes = page.row([1] * len(present), height=1.6, above=0.36, below=0.42, fill=len(present) / 2)
         for ax, name in zip(axes, present, strict=True):
-            _draw_dropout(
-                page, ax, select(own, modalities=name), select(statistics, group=group, modalities=name)
-            )
+            _draw_dropout(page, ax, select(own, modalities=name), select(tests, group=group, modalities=name))
             ax.set_title(MODALITIES[name], pad=13)
         share_y(axes)
     _draw_legend(page, scores)
-    page.note(
-        "Lines: mean on test data; bands: s.e.m.; small dots: single folds. Marks test SMDS against Ridge."
-    )
+    page.note("Lines: mean on test data; bands: s.e.m.; small dots: single folds.")
     marks.note_absent_groups(page, observed, scores, "spikes and behaviour")
-    marks.note_conventions(page, scores, statistics)
+    marks.note_conventions(page, scores, statistics, "Marks test SMDS against Ridge.")
     return page
 
 

@@ -58,11 +58,16 @@ def fit_systems(
     return findings
 
 
-def _score(findings: Findings, labels: Labels, model: SMDS, seen: Split, data: Split) -> None:
-    (train,), (test,) = data
-    align = fit_linear_map(model.filter(seen.train[0])["latent"].values, train["latent"].values)
+def aligned_latents(model: SMDS, seen: Split, data: Split) -> tuple[np.ndarray, xr.Dataset]:
+    """The test set's filtered latents in the true coordinates, and all that the filter gave."""
+    align = fit_linear_map(model.filter(seen.train[0])["latent"].values, data.train[0]["latent"].values)
     filtered = model.filter(seen.test[0])
-    latent, regime_prob = align(filtered["latent"].values), filtered["regime_prob"].values
+    return align(filtered["latent"].values), filtered
+
+
+def _score(findings: Findings, labels: Labels, model: SMDS, seen: Split, data: Split) -> None:
+    latent, filtered = aligned_latents(model, seen, data)
+    (test,), regime_prob = data.test, filtered["regime_prob"].values
 
     findings.measure(labels, "latent_cc", mean_cc, test["latent"].values, latent)
     if regime_prob.shape[1] > 1:
