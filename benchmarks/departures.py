@@ -79,7 +79,7 @@ def newton_to_the_end(team: Team, p: Parameters, sums: RateSums, *rest: np.ndarr
         variance = np.einsum("mua,muab,mub->mu", change, sums.spread + sums.uncertainty, change)
         if variance.max() < NEWTON_TOLERANCE**2:
             break
-        sums = rate_sums(team.sum(spike_summer(p, False)), p.n_latents, False)
+        sums = rate_sums(team.sum(spike_summer(team, p, False)), p.n_latents, False)
     return new
 
 

@@ -184,7 +184,11 @@ class Batch:
         return cov
 
     def rate_sums(
-        self, coefficients: np.ndarray, all_terms: bool, burstiness: np.ndarray | None = None
+        self,
+        coefficients: np.ndarray,
+        ceilings: np.ndarray,
+        all_terms: bool,
+        burstiness: np.ndarray | None = None,
     ) -> tuple[np.ndarray, ...]:
         """The three sums of `add_rate_sums`; unless `all_terms`, just the total rate."""
         (_, m, d, _), n_units = self._beliefs.cov.shape, self.counts.shape[1]
@@ -202,6 +206,7 @@ class Batch:
                 counts,
                 scores,
                 coefficients,
+                ceilings,
                 burstiness,
                 self._beliefs,
                 self.spikes,

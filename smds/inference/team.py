@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache, reduce
+from functools import cache, cached_property, reduce
 from threading import Event
 from typing import Any, TypeVar
 
@@ -14,7 +14,7 @@ from smds.inference.batch import Batch
 from smds.inference.kernels.filtering import NO_HINTS
 from smds.inference.spans import Span, stretches, whole_trials
 from smds.observations.checked import Observations
-from smds.observations.rows import is_held
+from smds.observations.rows import is_held, peaks
 
 _RULED_OUT = 1e200  # more than any likelihood can make up
 
@@ -54,6 +54,10 @@ class Team:
         self._batches: dict[int, Batch] = {}
         self._hints: np.ndarray | None = None
         self._labels: np.ndarray | None = None
+
+    @cached_property
+    def peak_counts(self) -> np.ndarray:
+        return peaks(self.data.counts)
 
     def set_hints(self, hints: np.ndarray | None, *, labelled: bool = True) -> None:
         """(bin, regime) values for the filter to add to its log-odds, or None for none.

@@ -50,7 +50,7 @@ def expect(team: Team, p: Parameters, settings: FitSettings) -> Expectation:
     """The E-step. Unless the team is quick, it leaves the smoothed beliefs in the batches."""
     model = Engine(p, settings.update, settings.tau).model
     spike_sums, learns_switches = (
-        spike_summer(p, settings.uses("dispersion")),
+        spike_summer(team, p, settings.uses("dispersion")),
         settings.recurrent and p.n_regimes > 1,
     )
 

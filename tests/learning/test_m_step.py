@@ -5,6 +5,7 @@ from reference import draw, run_filter, run_smoother, small_system
 from scipy.optimize import minimize
 
 from smds import SMDS
+from smds.inference.engine import Engine
 from smds.inference.team import Team, Threads
 from smds.learning.m_step.spike_model import spike_summer
 from smds.learning.step import expect, maximise
@@ -19,7 +20,7 @@ def e_step(p, data, **options):
     smoothed, pairs = run_smoother(p, run_filter(p, **data, tau=0.7)[0])
 
     def m_step(old):
-        spikes = team.sum(spike_summer(old, dispersed=True))  # the same beliefs, at these rates
+        spikes = team.sum(spike_summer(team, old, dispersed=True))  # the same beliefs, at these rates
         return maximise(team, old, expected._replace(spikes=spikes), settings)
 
     return m_step, smoothed, pairs
@@ -86,6 +87,41 @@ def test_the_iterated_poisson_step_reaches_the_optimum(shared):
     for c, counts in enumerate(data["spikes"].T):
         best = minimize(loss, np.zeros(4), args=(counts,), method="BFGS", jac="3-point", tol=1e-9).x
         assert_allclose([new.spike_bias[1, c], *new.spike_weights[1, c]], best, atol=1e-5)
+
+
+@pytest.mark.parametrize("quick", [True, False])
+def test_a_quick_step_lets_no_bin_outweigh_the_rest_when_its_variance_soars(quick):
+    p = small_system(3, 2, 5, 0)
+    counts = draw(p, 300, missing=0.1)["spikes"]
+    counts[100] = 0
+    team = Team(read_observations(None, counts, None), Threads(1), quick=quick)
+
+    def found_and_plain(batch):
+        batch.filter(Engine(p, "moment", 1.0).model)
+        prob, means, covs = batch.beliefs
+        prob[100], covs[100, 1, :, :3] = [0.999, 0.001], 1e4 * np.eye(3)
+        log_rates = p.spike_bias + np.einsum("jca,tja->tjc", p.spike_weights, means[..., :3])
+        log_rates += 0.5 * np.einsum("jca,tjab,jcb->tjc", p.spike_weights, covs[..., :3], p.spike_weights)
+        rates = np.minimum(
+            np.exp(log_rates.clip(max=300)), 3 * (1 + np.nanmax(counts, 0)) if quick else np.inf
+        )
+        plain = np.einsum("tj,tc,tjc->jc", prob, ~np.isnan(counts), rates)
+        return np.array([spike_summer(team, p, dispersed=False)(batch).rates[:, 0], plain])
+
+    found, plain = team.sum(found_and_plain)
+    assert_allclose(found, plain, rtol=1e-10)
+    assert (found.max() < np.nansum(counts)) == quick
+
+
+@pytest.mark.slow
+def test_sharply_tuned_cells_of_two_real_days_are_fitted_without_a_collapse(shared):
+    counts = np.load(shared / "data/sleep_spliced.npz")["spikes"].astype(float)
+    days, on_first = np.array_split(counts, 2), np.random.default_rng(4).permutation(19) % 2 == 0
+    days[0][:, ~on_first] = days[1][:, on_first] = np.nan
+    model = SMDS(n_regimes=3, dwell_bins=400, progress=False).fit(spikes=days)
+    assert model.converged_
+    assert np.diff(model.history_).min() > -0.5
+    assert model.parameters_.spike_bias.min() > -15
 
 
 @pytest.mark.parametrize("field_noise", ["diagonal", "full"])

@@ -9,7 +9,7 @@ from smds.inference.kernels.fields import FieldRows
 from smds.inference.kernels.filtering import Beliefs
 from smds.inference.kernels.spikes import SpikeRows
 from smds.inference.primitives.compiler import inlined, kernel
-from smds.inference.primitives.elementwise import Vector
+from smds.inference.primitives.elementwise import Vector, minimum
 from smds.inference.primitives.linalg import (
     Array,
     add_moment,
@@ -106,6 +106,7 @@ def add_rate_sums(
     count_sums: Array,
     score_sums: Array,
     coefficients: Array,
+    ceilings: Array,
     burstiness: Array,
     beliefs: Beliefs,
     spikes: SpikeRows,
@@ -117,6 +118,7 @@ def add_rate_sums(
     """Add Σ γ E[λ] terms and Σ γ n terms, where log E[λ] = termsᵀ coefficients and γ = P(regime).
 
     These arrays are (regime, term, unit); each sum takes as many terms as it has room for.
+    E[λ] stops at each unit's ceiling.
     `score_sums` has no terms if all units are Poisson, and else those of `_discounted`.
     """
     with_squares = rate_sums.shape[1] > coefficients.shape[1]
@@ -140,7 +142,7 @@ def add_rate_sums(
                 widen(work.counts[i], spikes.counts[work.bins[i]])
                 weight = beliefs.prob[work.bins[i], j]
                 for c in range(0, rates.shape[1], LANES):
-                    count, rate = load(work.counts, (i, c)), load(rates, (i, c))
+                    count, rate = load(work.counts, (i, c)), minimum(load(rates, (i, c)), load(ceilings, c))
                     observed_weight = where_less(count, 1e300, weight, 0.0)  # NaN is not less
                     store(rates, (i, c), observed_weight * rate)
                     if score_sums.shape[1]:

@@ -15,7 +15,7 @@ _TAYLOR = tuple(1 / math.factorial(power) for power in range(13))
 
 
 @inlined
-def minimum(vector: Vector, limit: float) -> Vector:
+def minimum(vector: Vector, limit: float | Vector) -> Vector:
     return where_less(vector, limit, vector, limit)
 
 

@@ -30,6 +30,7 @@ _FEWEST_SPIKES = 0.01  # a regime in which a unit is silent must not make a spik
 _BARELY_SEEN = 1e-3  # spikes, expected or found
 _MAX_HALVINGS = 6
 _REACH = 0.5  # of a quick step: the standard deviation of its change to a log rate
+_PEAKS = 3.0  # a ceiling, in multiples of one more than the unit's largest count
 _POISSON_PRECISION = 4.0  # of a prior on the burstiness, so that a unit with few spikes stays near Poisson
 _STANDARD_ERRORS = 2.0
 _LONGEST_STEP = 0.15  # of one less the burstiness
@@ -55,10 +56,10 @@ class RateSums(NamedTuple):
     scores: np.ndarray  # Σ γ s and Σ γ s², where s = ∂ log p(nₜ) / ∂ burstiness; neither without dispersion
 
 
-def spike_summer(p: Parameters, dispersed: bool) -> Callable[[Batch], SpikeSums]:
-    coefficients = _coefficients(p.spike_bias, _all_weights(p), p.n_latents)
+def spike_summer(team: Team, p: Parameters, dispersed: bool) -> Callable[[Batch], SpikeSums]:
+    coefficients, ceilings = _coefficients(p.spike_bias, _all_weights(p), p.n_latents), _ceilings(team)
     bursty = padded(burstiness(p.spike_dispersion)) if dispersed else None
-    return lambda batch: SpikeSums(*batch.rate_sums(coefficients, True, bursty))
+    return lambda batch: SpikeSums(*batch.rate_sums(coefficients, ceilings, True, bursty))
 
 
 def rate_sums(sums: SpikeSums, d: int, shared: bool) -> RateSums:
@@ -181,7 +182,18 @@ def _halved(
 def _total_rate(team: Team, p: Parameters, bias: np.ndarray, weights: np.ndarray) -> np.ndarray:
     repeats = p.n_regimes // len(bias)
     coefficients = _coefficients(bias.repeat(repeats, axis=0), weights.repeat(repeats, axis=0), p.n_latents)
-    return _pooled(team.sum(lambda batch: batch.rate_sums(coefficients, False)[0]), repeats > 1)[:, 0]
+    ceilings = _ceilings(team)
+    return _pooled(team.sum(lambda batch: batch.rate_sums(coefficients, ceilings, False)[0]), repeats > 1)[
+        :, 0
+    ]
+
+
+def _ceilings(team: Team) -> np.ndarray:
+    """Of each unit's expected count in a bin. The paper's methods have none.
+
+    Where a regime is unlikely its variance can soar, and then that one bin would make up all of Z.
+    """
+    return padded(_PEAKS * (1 + team.peak_counts) if team.is_quick else np.full(team.data.n_units, np.inf))
 
 
 def _all_weights(p: Parameters) -> np.ndarray:
