@@ -41,7 +41,7 @@ def measurements() -> Iterator[tuple[str, float, str]]:
     yield "Whole fit: sMSNF-EM", timing.whole_fit(data, **paper_settings("sMSNF-EM", 10, 2, 300, "full")), "s"
     yield (
         "8 regimes over 2, in turns",
-        timing.median_ratio(partial(timing.em_iteration, *eight, repeats=3), ours, 3),
+        timing.median_ratio(partial(timing.em_iteration, *eight, repeats=3), ours),
         "times",
     )
 

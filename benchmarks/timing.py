@@ -19,6 +19,7 @@ from smds.paper.simulator import random_system
 from smds.stream import DecoderStream, Stream
 
 PAPER_SIZE = {"n_bins": 10_000, "n_latents": 10, "n_units": 30, "n_features": 30, "n_regimes": 2}
+N_PAIRS = 15  # on a shared host, one pair's ratio can be off by a quarter
 
 FIRST_RESULT = """
 import numpy as np, smds
@@ -74,12 +75,12 @@ def two_thread_speedup() -> float:
     """Of an iteration over all 100,000 bins of one trial."""
     system, data = problem(n_bins=100_000)
     with patch.object(early_part, "PART_BINS", 100_000):
-        return median_ratio(*(partial(em_iteration, system, data, 2, 2, n_jobs=n) for n in (1, 2)), 3)
+        return median_ratio(*(partial(em_iteration, system, data, 2, 2, n_jobs=n) for n in (1, 2)))
 
 
-def median_ratio(first: Callable[[], float], second: Callable[[], float], n_pairs: int = 5) -> float:
+def median_ratio(first: Callable[[], float], second: Callable[[], float]) -> float:
     """The two are timed in turns, so that a change in the machine's pace meets both."""
-    return float(np.median([first() / second() for _ in range(n_pairs)]))
+    return float(np.median([first() / second() for _ in range(N_PAIRS)]))
 
 
 def stream_step() -> float:
