@@ -9,6 +9,8 @@ from scipy.optimize import linear_sum_assignment
 
 from smds.checks.values import varies
 
+_ROUNDING = 1e-8  # of an estimate's size
+
 
 class UndefinedMetricError(ValueError):
     """The data are valid, but hold nothing that the metric could score."""
@@ -72,7 +74,7 @@ def regime_accuracy(truth: ArrayLike, regime_prob: ArrayLike) -> float:
 def spike_pp(spikes: ArrayLike, spike_prob: ArrayLike) -> tuple[float, int]:
     """Predictive power, 2 AUC − 1, and the number of units left out for having no spike or no empty bin."""
     pairs = _observed_pairs(spikes, spike_prob)
-    areas = [_auc(prob[count > 0], prob[count <= 0]) for count, prob in pairs if varies(count > 0)]
+    areas = [_auc(count > 0, prob) for count, prob in pairs if varies(count > 0)]
     if not areas:
         raise UndefinedMetricError(
             "No unit has both a bin with a spike and a bin without, so spike prediction cannot be scored. "
@@ -82,17 +84,24 @@ def spike_pp(spikes: ArrayLike, spike_prob: ArrayLike) -> tuple[float, int]:
 
 
 def _correlation(first: np.ndarray, second: np.ndarray) -> float:
-    if not varies(second):
+    if _is_constant(second):
         return 0.0
     # Scaling first keeps the squares of very large or very small signals in range.
     return float(np.corrcoef(first / np.ptp(first), second / np.ptp(second))[0, 1])
 
 
-def _auc(positive: np.ndarray, negative: np.ndarray) -> float:
+def _auc(is_positive: np.ndarray, scores: np.ndarray) -> float:
     """P(a positive scores above a negative), with ties counting half."""
-    ordered = np.sort(negative)
+    if _is_constant(scores):
+        return 0.5
+    positive, ordered = scores[is_positive], np.sort(scores[~is_positive])
     below, not_above = ordered.searchsorted(positive, "left"), ordered.searchsorted(positive, "right")
-    return float((below + not_above).mean() / (2 * len(negative)))
+    return float((below + not_above).mean() / (2 * len(ordered)))
+
+
+def _is_constant(estimate: np.ndarray) -> bool:
+    """A constant mixed over regimes varies by rounding, which ranks or a correlation would magnify."""
+    return bool(np.ptp(estimate) <= _ROUNDING * np.abs(estimate).max())
 
 
 def _observed_pairs(truth: ArrayLike, estimate: ArrayLike) -> list[tuple[np.ndarray, np.ndarray]]:

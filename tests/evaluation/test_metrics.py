@@ -67,6 +67,13 @@ def test_pp_follows_the_mann_whitney_statistic_and_counts_units_left_out(rng):
     assert spike_pp(spikes, prob) == (pytest.approx(2 * np.mean(areas) - 1), 3)
 
 
+@pytest.mark.parametrize(("wobble", "score"), [(1e-16, 0), (1e-10, 1)])
+def test_an_estimate_that_varies_only_by_rounding_scores_as_a_constant(wobble, score):
+    truth = np.array([0, 1, 0, 0, 1])
+    assert spike_pp(truth, 1e-5 + wobble * truth) == (score, 0)
+    assert mean_cc(truth, 1e-5 + wobble * truth) == pytest.approx(score)
+
+
 @pytest.mark.parametrize(
     ("metric", "arguments", "error", "message"),
     [
