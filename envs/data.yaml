@@ -4,18 +4,18 @@ channels:
 dependencies:
   - python =3.11
   - h5py =3.16.0
-  - netcdf4 =1.7.5
+  - netcdf4 =1.7.4
   - numpy =2.4.6
-  - pandas =3.1.2
-  - pynwb =4.2.0
-  - pyyaml =6.0.5
+  - pandas =3.0.6
+  - pyyaml =6.0.3
   - requests =2.34.2
   - scipy =1.17.1
-  - tqdm =4.70.2
-  - typer =0.29.4
+  - tqdm =4.70.1
+  - typer =0.27.3
   - xarray =2026.9.0
   - pip
   - pip:
       - hdmf-zarr==0.13.0
       - neo==0.14.6
+      - pynwb==4.2.0
       - remfile==0.1.17
