@@ -14,7 +14,7 @@ from reference import draw, small_system
 
 import smds
 from smds import SMDS
-from smds.parameters import EXTENSIONS
+from smds.parameters import ALL_DIMENSIONS, EXTENSIONS
 
 FORMATS = Path(__file__).parents[1] / "formats" / "v1"
 
@@ -88,7 +88,9 @@ def test_files_of_format_2_open_and_give_the_states_stored_with_them(tmp_path):
         smds.load(folder / "model.nc"),
         smds.load(folder / "decoder.nc"),
     )
-    assert model.parameters_ == extended_system()
+    expected = extended_system()  # made anew, so its last digits depend on the processor
+    for name in ALL_DIMENSIONS:
+        assert_allclose(getattr(model.parameters_, name), getattr(expected, name), rtol=1e-12, err_msg=name)
     assert (decoder.model_.regime_names_, decoder.model_.dwell_bins) == (("rest", "run"), 30)
     data = {name: stored[name].values for name in ("spikes", "fields")}
     for name, values in model.filter(**data).items():
